@@ -1,0 +1,1 @@
+"""The public door: whatever users pass is checked and converted here, once."""

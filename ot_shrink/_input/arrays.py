@@ -1,0 +1,90 @@
+"""Conversion of array-like arguments to NumPy, with errors that name the first bad row."""
+
+import decimal
+import numbers
+import sys
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ot_shrink._input.series import series_values
+from ot_shrink._types import Floats
+
+
+def real_array(name: str, value: Any) -> NDArray[Any]:
+    """Return ``value`` as an array of some real dtype, possibly masked, without copying one."""
+    value = series_values(value)
+    if isinstance(value, np.ma.MaskedArray):
+        array = value
+    else:
+        try:
+            array = np.asarray(value)
+        except ValueError as error:
+            raise ValueError(f"{name} has rows of unequal length; pass plain numbers") from error
+    if array.dtype.kind in "biuf":
+        return array
+    if array.dtype.kind in "mM":
+        raise TypeError(f"{name} holds dates or durations; convert them to numbers first")
+    # One word turns a whole list into text, so look for the bad row in the original.
+    cells = array if isinstance(value, np.ndarray) else np.asarray(value, dtype=object)
+    out = np.empty(cells.shape)
+    for index in np.ndindex(cells.shape):
+        out[index] = _real_cell(name, index, cells[index])
+    return out
+
+
+def as_floats(array: NDArray[Any]) -> Floats:
+    """Return a `real_array` as contiguous, aligned float64, with NaN where it is masked."""
+    if isinstance(array, np.ma.MaskedArray):
+        array = array.astype(np.float64).filled(np.nan)
+    return np.require(array, np.float64, ["C", "A", "E"])
+
+
+def floats(name: str, value: Any) -> Floats:
+    """Return ``value`` as contiguous float64 of its own shape; missing entries become NaN."""
+    return as_floats(real_array(name, value))
+
+
+def require_column(name: str, array: NDArray[Any]) -> None:
+    """Refuse an array that is not one-dimensional."""
+    if array.ndim == 0:
+        raise ValueError(f"{name} is a single number; pass a column of numbers")
+    if array.ndim > 1:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but must be one-dimensional. Pass one column at a "
+            f"time, or {name}.ravel() if all its entries are draws of one quantity"
+        )
+
+
+def column(name: str, value: Any) -> Floats:
+    """Return ``value`` as one-dimensional contiguous float64; missing entries become NaN."""
+    array = real_array(name, value)
+    require_column(name, array)
+    return as_floats(array)
+
+
+def refuse(name: str, values: Floats, bad: NDArray[np.bool_], rule: str, start: int = 0) -> None:
+    """Raise ValueError on the first ``bad`` entry; ``values[0]`` is row ``start`` of ``name``."""
+    if bad.any():
+        index = tuple(int(i) for i in np.unravel_index(np.argmax(bad), bad.shape))
+        shown = (index[0] + start, *index[1:]) if index else ()
+        raise ValueError(f"{_entry(name, shown)} is {values[index]:g}; {rule}")
+
+
+def _entry(name: str, index: tuple[int, ...]) -> str:
+    return f"{name}[{', '.join(map(str, index))}]" if index else name
+
+
+def _real_cell(name: str, index: tuple[int, ...], cell: object) -> float:
+    pandas = sys.modules.get("pandas")
+    if cell is None or cell is np.ma.masked or (pandas is not None and cell is pandas.NA):
+        return np.nan
+    if isinstance(cell, numbers.Real | decimal.Decimal | np.bool_):
+        try:
+            return float(cell)
+        except OverflowError:
+            raise ValueError(f"{_entry(name, index)} is too large for a float") from None
+    shown = cell.item() if isinstance(cell, np.generic) else cell
+    kind = {str: "text", bytes: "text", complex: "complex"}.get(type(shown), type(shown).__name__)
+    raise TypeError(f"{_entry(name, index)} is {shown!r:.60} ({kind}); pass real numbers")

@@ -1,0 +1,6 @@
+from contextlib import AbstractContextManager
+
+PATHS: tuple[str, ...]
+
+def active_path() -> int: ...
+def forced_path(name: str) -> AbstractContextManager[None]: ...
