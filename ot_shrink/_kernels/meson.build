@@ -1,5 +1,8 @@
 # Each kernel is c/NAME.c, declared in c/NAME.h, bound by _NAME.pyx and typed by _NAME.pyi.
 kernels = [
+  'summary',
+  'table',
+  'tails',
 ]
 
 cc = meson.get_compiler('c')

@@ -1,0 +1,133 @@
+"""The columns y, sigma and weights, read as float64 a block at a time and never copied whole."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ot_shrink._input.arrays import as_floats, real_array, refuse, require_column
+from ot_shrink._input.series import require_same_index
+from ot_shrink._kernels.threads import map_slices
+from ot_shrink._types import Floats
+
+BLOCK_ROWS = 1 << 16  # a converted block stays in the processor's cache
+TASK_ROWS = 1 << 20  # a thread's share: milliseconds of work, so that merging costs little
+
+Result = TypeVar("Result")
+
+
+class LazyColumn(ABC):
+    """A column that is read on demand, such as one on disk. Several threads may read at once."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def __getitem__(self, rows: slice) -> NDArray[Any]: ...
+
+
+Column: TypeAlias = NDArray[Any] | LazyColumn
+
+
+class Block(NamedTuple):
+    """Consecutive rows as float64; None stands for one sigma, or for unit weights."""
+
+    y: Floats
+    sigma: Floats | None
+    weights: Floats | None
+    start: int
+
+    def refuse_invalid(self) -> None:
+        """Raise on the first bad entry, once a kernel has reported that there is one."""
+        y, sigma, weights, start = self
+        refuse("y", y, np.isinf(y), "values must be finite, or NaN if missing", start)
+        if sigma is not None:
+            negative = (sigma < 0) & np.isfinite(sigma)
+            refuse("sigma", sigma, negative, "standard errors cannot be negative", start)
+        if weights is not None:
+            bad = ~(np.isfinite(weights) & (weights >= 0))
+            refuse("weights", weights, bad, "weights must be finite and not negative", start)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Columns of one length. Their values are checked by the kernels that read them."""
+
+    y: Column
+    sigma: Column | float
+    weights: Column | None = None
+    start: int = 0  # the number by which errors call the first row
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @property
+    def common_sigma(self) -> float | None:
+        """The noise level if it was given as one number."""
+        return self.sigma if isinstance(self.sigma, float) else None
+
+    def blocks(self, span: slice = slice(None)) -> Iterator[Block]:
+        """Yield the rows of ``span`` in order."""
+        first, stop, _ = span.indices(len(self))
+        for start in range(first, stop, BLOCK_ROWS):
+            rows = slice(start, min(start + BLOCK_ROWS, stop))
+            yield Block(
+                as_floats(self.y[rows]),
+                None if isinstance(self.sigma, float) else as_floats(self.sigma[rows]),
+                None if self.weights is None else as_floats(self.weights[rows]),
+                self.start + start,
+            )
+
+    def map(self, task: Callable[[Iterator[Block]], Result], workers: int) -> Iterator[Result]:
+        """Yield ``task`` of each run of blocks, in order, computed on ``workers`` threads."""
+        return map_slices(lambda span: task(self.blocks(span)), len(self), TASK_ROWS, workers)
+
+
+def checked_rows(y: Any, sigma: Any, weights: Any = None, start: int = 0) -> Rows:
+    """Check the kinds, shapes and indexes of the columns, without reading their values."""
+    require_same_index(y=y, sigma=sigma, weights=weights)
+    rows = Rows(
+        _column("y", y),
+        checked_sigma(sigma),
+        None if weights is None else _column("weights", weights),
+        start,
+    )
+    for name, column in (("sigma", rows.sigma), ("weights", rows.weights)):
+        if not (column is None or isinstance(column, float)):
+            require_same_length(name, len(column), len(rows))
+    return rows
+
+
+def checked_sigma(sigma: Any) -> Column | float:
+    """Return one noise level as a float, or one for each row as a column."""
+    if sigma is None:
+        raise TypeError("sigma is None; pass the noise's standard deviation, or one for each row")
+    if isinstance(sigma, LazyColumn):
+        return sigma
+    array = real_array("sigma", sigma)
+    if array.ndim:
+        return _column("sigma", array)
+    level = as_floats(array)
+    refuse("sigma", level, ~np.isfinite(level), "one noise level for all rows must be finite")
+    refuse("sigma", level, level < 0, "standard errors cannot be negative")
+    return float(level)
+
+
+def require_same_length(name: str, length: int, rows: int) -> None:
+    """Refuse a column that does not have one entry for each row of y."""
+    if length != rows:
+        raise ValueError(
+            f"{name} has {length} rows and y has {rows}, so row {min(length, rows)} has no "
+            "partner; pass one for each row"
+        )
+
+
+def _column(name: str, value: Any) -> Column:
+    if isinstance(value, LazyColumn):
+        return value
+    array = real_array(name, value)
+    require_column(name, array)
+    return array

@@ -1,0 +1,3 @@
+from ot_shrink._types import Floats
+
+def tails(weights: Floats, means: Floats, sds: Floats, x: Floats) -> Floats: ...

@@ -1,0 +1,214 @@
+#include "summary.h"
+
+#include <math.h>
+
+#include "vector.h"
+
+/* ---- First pass: the extent ---- */
+
+typedef struct {
+    Vector low, high, sigma_low, sigma_high, weight;
+    Mask invalid;
+} Lanes;
+
+SPECIALISED void extend(Lanes *e, Vector y, Vector sigma, Vector weight, int per_row)
+{
+    Mask usable = y == y;
+    e->invalid |= (y == INFINITY) | (y == -INFINITY);
+    if (per_row) {
+        e->invalid |= ((sigma < 0.0) & (sigma > -INFINITY)) | ~((weight >= 0.0) & (weight < INFINITY));
+        usable &= (sigma >= 0.0) & (sigma < INFINITY) & (weight > 0.0);
+        e->sigma_low = choose(usable & (sigma > 0.0) & (sigma < e->sigma_low), sigma, e->sigma_low);
+        e->sigma_high = choose(usable & (sigma > e->sigma_high), sigma, e->sigma_high);
+    }
+    e->low = choose(usable & (y < e->low), y, e->low);
+    e->high = choose(usable & (y > e->high), y, e->high);
+    e->weight += choose(usable, weight, splat(0.0));
+}
+
+SPECIALISED Extent extent_of(const double *y, const double *sigma, const double *weight,
+                             ptrdiff_t n, int per_row)
+{
+    const Vector one = splat(1.0), top = splat(INFINITY);
+    Lanes lanes = {top, -top, top, splat(0.0), splat(0.0), {0}};
+    ptrdiff_t i = 0;
+    for (; i + WIDTH <= n; i += WIDTH)
+        extend(&lanes, load(y + i), sigma ? load(sigma + i) : one, weight ? load(weight + i) : one,
+               per_row);
+    for (; i < n; i++) {
+        Vector last = splat(NAN);
+        last[0] = y[i];
+        extend(&lanes, last, sigma ? splat(sigma[i]) : one, weight ? splat(weight[i]) : one,
+               per_row);
+    }
+
+    Extent e = {INFINITY, -INFINITY, INFINITY, 0.0, 0.0, 0};
+    for (int lane = 0; lane < WIDTH; lane++) {
+        e.low = fmin(e.low, lanes.low[lane]);
+        e.high = fmax(e.high, lanes.high[lane]);
+        e.sigma_low = fmin(e.sigma_low, lanes.sigma_low[lane]);
+        e.sigma_high = fmax(e.sigma_high, lanes.sigma_high[lane]);
+        e.weight += lanes.weight[lane];
+        e.invalid |= lanes.invalid[lane] != 0;
+    }
+    return e;
+}
+
+Extent OTS_NAME(measure_extent)(const double *y, const double *sigma, const double *weight,
+                                ptrdiff_t n)
+{
+    return sigma || weight ? extent_of(y, sigma, weight, n, 1) : extent_of(y, NULL, NULL, n, 0);
+}
+
+/* ---- Second pass: moments on cells ---- */
+
+/* Sigma is stretched by this before it is classed, so that round multiples of the unit do not
+ * lie on a boundary, where rounding would decide their class. */
+static const double CLASS_STRETCH = 1.0471975511965976;
+
+static inline int level_of(const CellTable *table, int noise_class)
+{
+    int octave = noise_class ? (noise_class - 1) >> CLASS_BITS : 0;
+    return octave > table->floor ? octave : table->floor;
+}
+
+/* Neighbouring cells get neighbouring slots, so the bulk of the data never collides. */
+static inline uint32_t first_slot(double index, int noise_class, uint32_t mask)
+{
+    return ((uint32_t)bits_of(index + 0x1.8p52) + (uint32_t)noise_class * 0x13c6fu) & mask;
+}
+
+static Cell *find_or_insert(CellTable *table, double index, int noise_class)
+{
+    uint32_t slot = first_slot(index, noise_class, table->mask);
+    uint64_t key = bits_of(index + 0.0) + (uint64_t)noise_class;
+    uint32_t stride = (uint32_t)(((key ^ key >> 32) * 0x9e3779b97f4a7c15u) >> 40) | 1;
+    for (; table->slots[slot]; slot = (slot + stride) & table->mask) {
+        Cell *cell = table->cells + table->slots[slot];
+        if (cell->index == index && cell->noise_class == noise_class)
+            return cell;
+    }
+    table->slots[slot] = (int32_t)++table->count;
+    Cell *cell = table->cells + table->count;
+    *cell = (Cell){{0}, 0, index, noise_class, level_of(table, noise_class)};
+    return cell;
+}
+
+/* Add a cell to the one that contains it, whose offset is a u + b. */
+static void absorb(CellTable *table, Cell from)
+{
+    int noise_class = (int)from.noise_class;
+    double a = ldexp(1.0, (int)from.level - level_of(table, noise_class));
+    double index = floor(from.index * a), b = (from.index * a - index) + (a - 1) / 2;
+    double m0 = from.moments[0], m1 = a * from.moments[1], m2 = a * a * from.moments[2];
+    Cell *to = find_or_insert(table, index, noise_class);
+    to->moments[0] += m0;
+    to->moments[1] += m1 + b * m0;
+    to->moments[2] += m2 + b * (2 * m1 + b * m0);
+    to->moments[3] += a * a * a * from.moments[3] + b * (3 * m2 + b * (3 * m1 + b * m0));
+    to->variance += from.variance;
+}
+
+/* Rebuilds in place: the k-th cell is read before the k-th can be written. */
+static void raise_floor(CellTable *table, int floor)
+{
+    ptrdiff_t count = table->count;
+    table->floor = floor;
+    table->count = 0;
+    memset(table->slots, 0, (table->mask + 1) * sizeof *table->slots);
+    for (ptrdiff_t k = 1; k <= count; k++)
+        absorb(table, table->cells[k]);
+}
+
+static void keep_within_limit(CellTable *table)
+{
+    while (table->count > table->limit)
+        raise_floor(table, table->floor + 1);
+}
+
+static inline double power_of_two(int exponent)
+{
+    uint64_t bits = (uint64_t)(exponent < -1022 ? 1 : exponent + 1023) << 52;
+    double power;
+    memcpy(&power, &bits, sizeof power);
+    return power;
+}
+
+/* A vectorised loop finds each row's cell; a scalar one then adds the row to it. */
+SPECIALISED void add_batch(CellTable *table, const double *y, const double *sigma,
+                           const double *weight, int n)
+{
+    double index[CELL_BATCH], offset[CELL_BATCH], ratio[CELL_BATCH];
+    int classes[CELL_BATCH];
+    uint32_t slot[CELL_BATCH];
+    const double origin = table->origin, per_unit = 1 / table->unit;
+    const double per_width = 1 / ldexp(table->base_width, table->floor);
+    const int floor_level = table->floor;
+    const uint32_t mask = table->mask;
+
+    for (int i = 0; i < n; i++) {
+        double t = (y[i] - origin) * per_width;
+        int noise_class = 1;
+        if (sigma) {
+            ratio[i] = fabs(sigma[i]) * per_unit;
+            int steps = (int)(bits_of(ratio[i] * CLASS_STRETCH) >> (52 - CLASS_BITS));
+            steps -= 1023 << CLASS_BITS;
+            steps = steps < 0 ? 0 : steps > CLASSES - 2 ? CLASSES - 2 : steps;
+            int above_floor = (steps >> CLASS_BITS) - floor_level;
+            t *= power_of_two(above_floor > 0 ? -above_floor : 0);
+            t = fabs(sigma[i]) < INFINITY ? t : NAN;
+            noise_class = sigma[i] > 0 ? steps + 1 : 0;
+        }
+        if (weight)
+            t = weight[i] > 0 ? t : NAN;
+        index[i] = floor(t);
+        offset[i] = t - index[i] - 0.5;
+        classes[i] = noise_class;
+        slot[i] = first_slot(index[i], noise_class, mask);
+    }
+
+    Cell *const cells = table->cells;
+    const int32_t *const slots = table->slots;
+    for (int i = 0; i < n; i++) {
+        Cell *cell = cells + slots[slot[i]];
+        if (cell->index != index[i] || (sigma && cell->noise_class != classes[i])) {
+            if (isnan(index[i]))
+                continue;
+            cell = find_or_insert(table, index[i], classes[i]);
+        }
+        double w = weight ? weight[i] : 1.0, u = offset[i];
+        cell->moments[0] += w;
+        cell->moments[1] += w * u;
+        cell->moments[2] += w * u * u;
+        cell->moments[3] += w * u * u * u;
+        if (sigma)
+            cell->variance += w * ratio[i] * ratio[i];
+    }
+}
+
+void OTS_NAME(add_rows)(CellTable *table, const double *y, const double *sigma,
+                        const double *weight, ptrdiff_t n)
+{
+    for (ptrdiff_t i = 0; i < n; i += CELL_BATCH) {
+        int size = n - i < CELL_BATCH ? (int)(n - i) : CELL_BATCH;
+        if (sigma && weight)
+            add_batch(table, y + i, sigma + i, weight + i, size);
+        else if (sigma)
+            add_batch(table, y + i, sigma + i, NULL, size);
+        else if (weight)
+            add_batch(table, y + i, NULL, weight + i, size);
+        else
+            add_batch(table, y + i, NULL, NULL, size);
+        keep_within_limit(table);
+    }
+}
+
+void OTS_NAME(add_cells)(CellTable *table, const Cell *cells, ptrdiff_t n, int floor)
+{
+    if (floor > table->floor)
+        raise_floor(table, floor);
+    for (ptrdiff_t k = 0; k < n; k++) {
+        absorb(table, cells[k]);
+        keep_within_limit(table);
+    }
+}

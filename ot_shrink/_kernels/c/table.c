@@ -1,0 +1,100 @@
+/* A fused multiply-add would make a saved model's results depend on the processor. */
+#if defined(__clang__)
+#pragma clang fp contract(off)
+#else
+#pragma GCC optimize("fp-contract=off")
+#endif
+
+#include "table.h"
+
+#include <math.h>
+
+#include "vector.h"
+
+enum { BATCH = 512 };
+
+static inline int bucket_of(const Guide *guide, double x)
+{
+    double t = (x - guide->start) * guide->scale, last = guide->buckets - 1;
+    t = t > 0 ? t : 0;
+    return (int)(t < last ? t : last);
+}
+
+/* The number of knots at or below x. Nearly every bucket holds one knot at most. */
+static inline int rank_of(const Guide *guide, int bucket, double x)
+{
+    int low = guide->first[bucket], high = guide->first[bucket + 1];
+    while (__builtin_expect(high - low > 1, 0)) {
+        int middle = (low + high) / 2;
+        if (guide->knots[middle] <= x)
+            low = middle;
+        else
+            high = middle;
+    }
+    return low + ((low < high) & (guide->knots[low] <= x));
+}
+
+static inline double evaluate(const Segment *segment, double y)
+{
+    double x = segment->value + segment->slope * (y - segment->anchor);
+    x = segment->low > x ? segment->low : x;
+    return segment->high < x ? segment->high : x;
+}
+
+static int apply_one_level(const Table *table, const double *y, double *restrict out, int n)
+{
+    const Guide guide = table->by_y;
+    int bucket[BATCH];
+    int64_t invalid = 0;
+    for (int i = 0; i < n; i++) {
+        bucket[i] = bucket_of(&guide, y[i]);
+        invalid |= fabs(y[i]) == INFINITY;
+    }
+    for (int i = 0; i < n; i++)
+        out[i] = evaluate(table->segments + rank_of(&guide, bucket[i], y[i]), y[i]);
+    return invalid != 0;
+}
+
+static int apply_levels(const Table *table, const double *y, const double *sigma,
+                        double *restrict out, int n)
+{
+    const Guide by_y = table->by_y, by_sigma = table->by_sigma;
+    const int levels = table->levels;
+    int column[BATCH], level[BATCH];
+    int64_t invalid = 0;
+    for (int i = 0; i < n; i++) {
+        column[i] = bucket_of(&by_y, y[i]);
+        level[i] = bucket_of(&by_sigma, (int32_t)(bits_of(sigma[i]) >> 32));
+        invalid |= (fabs(y[i]) == INFINITY) | ((sigma[i] < 0) & (sigma[i] > -INFINITY));
+    }
+    for (int i = 0; i < n; i++) {
+        int above = rank_of(&by_sigma, level[i], sigma[i]);
+        above = above < 1 ? 1 : above > levels - 1 ? levels - 1 : above;
+        level[i] = above;
+        column[i] = rank_of(&by_y, column[i], y[i]) * levels + above;
+    }
+    for (int i = 0; i < n; i++) {
+        const double *at = by_sigma.knots + level[i];
+        const Segment *segment = table->segments + column[i];
+        double share = (sigma[i] - at[-1]) / (at[0] - at[-1]);
+        share = share < 1 ? share : 1;
+        double a = evaluate(segment - 1, y[i]), b = evaluate(segment, y[i]);
+        double x = (1 - share) * a + share * b, low = a < b ? a : b, high = a < b ? b : a;
+        x = low > x ? low : x;
+        x = high < x ? high : x;
+        out[i] = fabs(sigma[i]) < INFINITY ? (sigma[i] > 0 ? x : y[i]) : NAN;
+    }
+    return invalid != 0;
+}
+
+int OTS_NAME(apply_table)(const Table *table, const double *y, const double *sigma, double *out,
+                          ptrdiff_t n)
+{
+    int invalid = 0;
+    for (ptrdiff_t i = 0; i < n; i += BATCH) {
+        int size = n - i < BATCH ? (int)(n - i) : BATCH;
+        invalid |= sigma ? apply_levels(table, y + i, sigma + i, out + i, size)
+                         : apply_one_level(table, y + i, out + i, size);
+    }
+    return invalid;
+}

@@ -1,0 +1,1 @@
+"""The denoising map: guarded, increasing, tabulated once and applied by a kernel."""

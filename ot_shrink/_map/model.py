@@ -1,0 +1,108 @@
+"""Fitting the whole map from a summary, part by part."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ot_shrink._map.law import Law
+from ot_shrink._map.piece import Piece, fitted_piece, typical_sigma, unchanged_piece
+from ot_shrink._map.table import Table
+from ot_shrink._scores import linear
+from ot_shrink._scores.choice import Method
+from ot_shrink._summary.parts import Part, split
+from ot_shrink._summary.sample import Sample
+from ot_shrink._types import Floats
+
+MAX_FULL_FITS = 64  # bounds the time: lighter parts than these get the linear map
+LEVELS_PER_OCTAVE = 4  # of sigma in the table
+MAX_LEVELS = 24
+# Levels beyond those of the data, as multiples of the lowest and the highest, for new rows.
+LEVELS_BELOW, LEVELS_ABOVE = (0.3, 0.6, 0.85), (1.2, 1.6, 2.5, 5.0, 16.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """All that a fit yields. The description is of the heaviest part."""
+
+    transport: Table
+    posterior_mean: Table
+    law: Law
+    order: float
+    detail: str
+    converged: bool = True
+    collapsed: bool = False  # noise alone explains the spread of nearly all rows
+
+
+def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
+    """Fit each dense part of ``sample`` alone, and join the pieces into one table."""
+    exact, noisy = sample[sample.sigmas == 0], sample[sample.sigmas > 0]
+    order = method.order if method.order != "auto" else 0
+    if not len(noisy):
+        identity = Table(np.zeros(1), np.zeros(1), np.zeros((1, 1)))
+        law = Law.of_values(exact.values, exact.weights)
+        return Model(identity, identity, law, order, "no noise")
+
+    parts = split(noisy)
+    counts = np.array([part.sample.count for part in parts])
+    dense_counts = sorted((p.sample.count for p in parts if p.dense), reverse=True)
+    too_light = dense_counts[MAX_FULL_FITS] if len(dense_counts) > MAX_FULL_FITS else 0
+    levels = _levels(parts) if per_row else noisy.sigmas[:1]
+    pieces = [_piece(part, levels, method, too_light) for part in parts]
+
+    law = Law.in_a_row([piece.law for piece in pieces], counts)
+    if len(exact):
+        law = law.mixed_with(Law.of_values(exact.values, exact.weights), exact.count / sample.count)
+    main = int(np.argmax(counts * [part.dense for part in parts]))
+    estimate = pieces[main].estimate
+    return Model(
+        transport=_joined(pieces, [piece.values for piece in pieces], levels, per_row),
+        posterior_mean=_joined(pieces, [piece.means for piece in pieces], levels, per_row),
+        law=law,
+        order=order if estimate is None or method.order == 0 else estimate.order,
+        detail="rows too far apart to denoise" if estimate is None else estimate.detail,
+        converged=all(piece.estimate.converged for piece in pieces if piece.estimate),
+        collapsed=bool(
+            parts[main].dense
+            and counts[main] > 0.9 * noisy.count
+            and _all_noise(parts[main].sample)
+        ),
+    )
+
+
+def _piece(part: Part, levels: Floats, method: Method, too_light: float) -> Piece:
+    sample = part.sample
+    if not part.dense:
+        return unchanged_piece(sample, levels)
+    if sample.count <= too_light or (method.needs_signal and _all_noise(sample)):
+        return fitted_piece(sample, levels, linear.estimate, method.order, coarse=True)
+    return fitted_piece(sample, levels, method.estimator, method.order)
+
+
+def _all_noise(sample: Sample) -> bool:
+    _, variance = linear.normal_fit(sample.rescaled(sample.values[0], typical_sigma(sample)))
+    return variance <= 1 / sample.count
+
+
+def _levels(parts: list[Part]) -> Floats:
+    """Return the positive levels of sigma at which to tabulate a per-row map."""
+    samples = [part.sample for part in parts if part.dense] or [parts[0].sample]
+    high = max(sample.sigmas.max() for sample in samples)
+    # Far below the typical level the map is the identity, to which the table interpolates.
+    low = min(max(s.sigmas.min(), typical_sigma(s) / 128) for s in samples)
+    steps = round(LEVELS_PER_OCTAVE * (math.log2(high) - math.log2(low)))
+    seen = np.geomspace(low, high, min(max(steps, 1) + 1, MAX_LEVELS))
+    return np.unique(np.r_[np.multiply(LEVELS_BELOW, low), seen, np.multiply(LEVELS_ABOVE, high)])
+
+
+def _joined(pieces: list[Piece], tables: list[Floats], levels: Floats, per_row: bool) -> Table:
+    """Join the pieces' ``tables``, keeping each on its own side of every gap."""
+    cuts = [a.knots[-1] / 2 + b.knots[0] / 2 for a, b in zip(pieces, pieces[1:], strict=False)]
+    bounds = zip([-np.inf, *cuts], [*cuts, np.inf], strict=True)
+    knots = np.concatenate([piece.knots for piece in pieces])
+    values = np.hstack([np.clip(t, *bound) for t, bound in zip(tables, bounds, strict=True)])
+    if per_row:
+        levels, values = np.r_[0, levels], np.vstack([knots, values])
+    # Far from zero, rounding can merge neighbouring knots.
+    distinct = np.r_[True, knots[1:] > np.maximum.accumulate(knots)[:-1]]
+    return Table(knots[distinct], levels, np.maximum.accumulate(values[:, distinct], axis=1))

@@ -1,0 +1,1 @@
+"""Estimators of the scores, each of which turns a summary into a map."""

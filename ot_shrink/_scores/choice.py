@@ -1,0 +1,78 @@
+"""The estimators by name, and the pairs of options that can work."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from importlib import import_module
+from typing import NamedTuple
+
+from ot_shrink._input.options import integer
+from ot_shrink._scores.protocol import MAX_ORDER, Estimator, Order
+from ot_shrink._summary.sample import Sample
+
+# Up to this ratio of largest to smallest sigma, pooled noise is Gaussian for all purposes.
+NEARLY_EQUAL = 1.3
+
+
+class _Entry(NamedTuple):
+    module: str  # beside this one, with a function `estimate`; imported when first used
+    fits_law: bool  # only a fitted signal law gives the limit map, or copes with unequal noise
+
+
+ESTIMATORS = {
+    "kde": _Entry("kde", fits_law=False),
+    "matching": _Entry("matching", fits_law=False),
+    "mixture": _Entry("mixture", fits_law=True),
+}
+DEFAULT = "mixture"  # it leads at every size and noise level in docs/accuracy.md
+
+
+@dataclass(frozen=True)
+class Method:
+    """The estimator and the order that were asked for."""
+
+    scores: str
+    order: Order
+
+    @classmethod
+    def checked(cls, scores: object, order: object) -> "Method":
+        """Return the method for the public options, or say why there is none."""
+        if not isinstance(scores, str) or scores not in ("auto", *ESTIMATORS):
+            names = ", ".join(map(repr, ("auto", *ESTIMATORS)))
+            raise ValueError(f"scores is {scores!r:.60}; choose one of {names}")
+        name = DEFAULT if scores == "auto" else scores
+        if isinstance(order, str):
+            if order != "auto":
+                raise ValueError(f"order is {order!r:.60}; pass an integer, math.inf or 'auto'")
+            return cls(name, "auto")
+        if not (isinstance(order, numbers.Real) and order == math.inf):
+            return cls(name, integer("order", order, 0, MAX_ORDER))
+        if not ESTIMATORS[name].fits_law:
+            raise ValueError(
+                f"order=inf needs a fitted signal law, which scores={name!r} does not give; use "
+                f"scores={DEFAULT!r}, or a finite order"
+            )
+        return cls(name, math.inf)
+
+    @property
+    def estimator(self) -> Estimator:
+        """The function that estimates the map."""
+        module = import_module(f"{__package__}.{ESTIMATORS[self.scores].module}")
+        estimator: Estimator = module.estimate
+        return estimator
+
+    @property
+    def needs_signal(self) -> bool:
+        """Whether the map breaks down once noise explains all of the spread, as a series does."""
+        return not (ESTIMATORS[self.scores].fits_law and self.order in ("auto", math.inf))
+
+    def require_suitable(self, sample: Sample) -> None:
+        """Refuse unequal noise if the estimator cannot allow for it."""
+        sigmas = sample.sigmas[sample.sigmas > 0]
+        if ESTIMATORS[self.scores].fits_law or not sigmas.size:
+            return
+        if sigmas.max() > NEARLY_EQUAL * sigmas.min():
+            raise ValueError(
+                f"scores={self.scores!r} needs nearly equal noise, but sigma runs from "
+                f"{sigmas.min():.3g} to {sigmas.max():.3g}; use scores={DEFAULT!r} or 'auto'"
+            )

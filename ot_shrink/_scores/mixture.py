@@ -1,0 +1,1 @@
+from ot_shrink._scores.linear import estimate  # noqa: F401

@@ -1,0 +1,84 @@
+"""The second pass: moments of the rows on occupied cells, for each class of noise level.
+
+A cell is about a sixteenth of its class's sigma wide. Only occupied cells are stored, so a far
+outlier costs one cell. If there are still too many, the narrowest double in width until they fit;
+the width reached does not depend on the order of the rows or of the merges.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ot_shrink._input.rows import Block
+from ot_shrink._kernels import _summary
+from ot_shrink._summary.extent import Extent
+from ot_shrink._summary.sample import Sample, two_point_rule
+from ot_shrink._types import Floats
+
+MAX_CELLS = 30_000  # 2 MB of cells: they stay in cache
+CELL_WIDTH = math.pi / 50  # in sigmas; irrational, so that rounded data miss the boundaries
+
+
+class Cells(NamedTuple):
+    """A row of ``table`` is a Cell of c/summary.h; ``floor`` is the level of the narrowest."""
+
+    table: Floats
+    floor: int
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The origin and scale on which all shards of one data set place their cells."""
+
+    origin: float
+    unit: float  # the noise level at which the classes start
+    floor: int
+    common_sigma: float | None
+
+    @classmethod
+    def covering(cls, extent: Extent, common_sigma: float | None) -> "Grid":
+        """Return a grid that follows the data's units, offset and sign."""
+        middle, radius = extent.low / 2 + extent.high / 2, extent.high / 2 - extent.low / 2
+        low, high = extent.sigma_low, extent.sigma_high
+        if common_sigma is not None:
+            low = high = common_sigma
+        # These floors keep every ratio and reciprocal in the kernel finite.
+        unit = max(low, high * 2.0**-200, 1e-290) if high else max(radius * 2.0**-24, 1e-290)
+        # A middle set by a very far outlier would round away the bulk's detail.
+        origin = middle if radius < 2.0**30 * unit else 0.0
+        reach = max(abs(extent.low - origin), abs(extent.high - origin), unit)
+        floor = max(math.ceil(math.log2(reach) - math.log2(unit)) - 1000, 0)
+        return cls(origin, unit, floor, common_sigma)
+
+    def collect(self, blocks: Iterable[Block]) -> Cells:
+        """Return the cells of some rows."""
+        cells = self._accumulator()
+        for block in blocks:
+            cells.add_rows(block.y, block.sigma, block.weights)
+        return Cells(*cells.result())
+
+    def merge(self, shards: Iterable[Cells]) -> Cells:
+        """Return the cells of the union."""
+        cells = self._accumulator()
+        for shard in shards:
+            cells.add_cells(*shard)
+        return Cells(*cells.result())
+
+    def sample(self, cells: Cells) -> Sample:
+        """Return two weighted points for each cell, which have its first three moments."""
+        variance, index, classes, level = cells.table[:, 4:].T
+        widths = np.ldexp(self.unit * CELL_WIDTH, level.astype(np.int32))
+        if self.common_sigma is None:
+            sigmas = self.unit * np.sqrt(variance / cells.table[:, 0])
+        else:
+            sigmas = np.full(len(index), self.common_sigma)
+        cell, offsets, weights = two_point_rule(cells.table[:, :4].T)
+        values = self.origin + (index[cell] + (0.5 + offsets)) * widths[cell]
+        return Sample(values, weights, sigmas[cell], classes[cell], widths[cell]).sorted()
+
+    def _accumulator(self) -> _summary.Accumulator:
+        base_width = self.unit * CELL_WIDTH
+        return _summary.Accumulator(self.origin, self.unit, base_width, self.floor, MAX_CELLS)
