@@ -2,11 +2,17 @@
 
 from ot_shrink._api import denoise, fit
 from ot_shrink._denoiser import Denoiser
-
-__version__ = "0.1.0"
+from ot_shrink._laws.mixture import GaussianMixture
+from ot_shrink._series.bell import partial_bell
+from ot_shrink._series.expansions import g_terms, h_terms, transport_series
 
 __all__ = [
     "Denoiser",
+    "GaussianMixture",
     "denoise",
     "fit",
+    "g_terms",
+    "h_terms",
+    "partial_bell",
+    "transport_series",
 ]

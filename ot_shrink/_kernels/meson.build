@@ -3,6 +3,8 @@ kernels = [
   'summary',
   'table',
   'tails',
+  'bell',
+  'scores',
 ]
 
 cc = meson.get_compiler('c')

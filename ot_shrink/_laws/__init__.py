@@ -1,0 +1,1 @@
+"""Laws known in closed form, and their exact transport maps."""

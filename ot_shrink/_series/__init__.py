@@ -1,0 +1,1 @@
+"""Bell tables and the two recursions. This layer knows nothing of data."""
