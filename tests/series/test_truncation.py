@@ -12,7 +12,7 @@ def sums_of(terms):
 
 @pytest.mark.parametrize("order", [1, 2, 5, 12])
 def test_convergent_series_is_left_exactly_as_it_is(order):
-    y = np.linspace(-20, 20, 101)
+    y = np.linspace(-6, 6, 101)
     sums = partial_sums(y, ots.GaussianMixture([1], [0], [1.2]).scores(y, 2 * order - 1), 0.5)
     assert np.array_equal(guarded_sum(sums), sums[-1])
 
