@@ -2,6 +2,7 @@
 
 from ot_shrink._api import denoise, fit
 from ot_shrink._denoiser import Denoiser
+from ot_shrink._laws.brenier import brenier_map
 from ot_shrink._laws.mixture import GaussianMixture
 from ot_shrink._series.bell import partial_bell
 from ot_shrink._series.expansions import g_terms, h_terms, transport_series
@@ -9,6 +10,7 @@ from ot_shrink._series.expansions import g_terms, h_terms, transport_series
 __all__ = [
     "Denoiser",
     "GaussianMixture",
+    "brenier_map",
     "denoise",
     "fit",
     "g_terms",
