@@ -1,5 +1,6 @@
 # Each kernel is c/NAME.c, declared in c/NAME.h, bound by _NAME.pyx and typed by _NAME.pyi.
 kernels = [
+  'likelihood',
   'summary',
   'table',
   'tails',

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -80,8 +81,8 @@ def _piece(part: Part, levels: Floats, method: Method, too_light: float) -> Piec
 
 
 def _all_noise(sample: Sample) -> bool:
-    _, variance = linear.normal_fit(sample.rescaled(sample.values[0], typical_sigma(sample)))
-    return variance <= 1 / sample.count
+    sample = sample.rescaled(sample.values[0], typical_sigma(sample))
+    return linear.normal_fit(sample.values, sample.sigmas**2, sample.weights)[1] == 0
 
 
 def _levels(parts: list[Part]) -> Floats:
@@ -97,7 +98,7 @@ def _levels(parts: list[Part]) -> Floats:
 
 def _joined(pieces: list[Piece], tables: list[Floats], levels: Floats, per_row: bool) -> Table:
     """Join the pieces' ``tables``, keeping each on its own side of every gap."""
-    cuts = [a.knots[-1] / 2 + b.knots[0] / 2 for a, b in zip(pieces, pieces[1:], strict=False)]
+    cuts = [a.knots[-1] / 2 + b.knots[0] / 2 for a, b in pairwise(pieces)]
     bounds = zip([-np.inf, *cuts], [*cuts, np.inf], strict=True)
     knots = np.concatenate([piece.knots for piece in pieces])
     values = np.hstack([np.clip(t, *bound) for t, bound in zip(tables, bounds, strict=True)])

@@ -1,7 +1,7 @@
 """The map on one part of the data: an estimator's answer, guarded and completed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ot_shrink._types import Floats
 MARGIN = 2.5  # in sigmas, beyond a part's rows; under half of the gap between parts
 KNOT_STEP = 1 / 16  # in sigmas: linear interpolation then errs by about 1e-4 sigma
 MAX_KNOTS = 1024
-MAX_KNOTS_PER_LEVEL = 256  # with unequal noise, where the table has a row for each level
+MAX_KNOTS_PER_LEVEL = 384  # with unequal noise, where the table has a row for each level
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,9 @@ def _knots(sample: Sample, coarse: bool) -> Floats:
     if coarse:
         return np.linspace(low, high, 9)
     most = MAX_KNOTS if sample.classes.min() == sample.classes.max() else MAX_KNOTS_PER_LEVEL
-    warp = Warp.over(sample, low, high, KNOT_STEP * sample.sigmas.min(), most)
+    # Precise rows need their knots closer together.
+    need = replace(sample, weights=sample.weights / np.clip(sample.sigmas, 0.1, 10))
+    warp = Warp.over(need, low, high, KNOT_STEP * sample.sigmas.min(), most)
     return warp.points(round(warp.steps) + 1)
 
 

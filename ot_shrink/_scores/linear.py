@@ -9,23 +9,29 @@ from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
 
-def normal_fit(sample: Sample) -> tuple[float, float]:
-    """Return the signal's mean and variance, trusting each row by its precision.
+def normal_fit(values: Floats, noise: Floats, counts: Floats) -> tuple[float, float]:
+    """Return the signal's mean and variance, given each value's ``noise`` variance.
 
-    This is DerSimonian and Laird's estimate. The variance is not positive if the rows differ no
-    more than their noise alone would make them.
+    The variance makes the mean of (value - mean)² / (variance + noise) equal to 1, as in Paule
+    and Mandel's estimate. It is 0 if the values differ no more than noise alone would make them.
     """
-    precision = (sample.sigmas.min() / sample.sigmas) ** 2
-    total = sample.average(precision)
-    mean = sample.average(precision * sample.values) / total
-    excess = sample.average(precision * ((sample.values - mean) ** 2 - sample.sigmas**2))
-    return mean, (excess + sample.sigmas.min() ** 2 / sample.count) / total
+    shares, variance = counts / counts.sum(), 0.0
+    for _ in range(50):
+        precision = 1 / (variance + noise)
+        mean = float(np.average(values, weights=shares * precision))
+        squares = shares * precision * (values - mean) ** 2
+        misfit = float(squares.sum())
+        if misfit < 1 + 1e-9:
+            break
+        # Newton's step on 1 / misfit, which is linear if the noise is equal.
+        variance += (misfit - 1) / float(np.sum(squares / misfit * precision))
+    return mean, variance
 
 
 def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Estimate:
     """Shrink toward the mean until the variance is right, whatever the ``order``."""
-    mean, variance = normal_fit(sample)
-    kept = max(variance, 0) / (max(variance, 0) + levels[:, None] ** 2)
+    mean, variance = normal_fit(sample.values, sample.sigmas**2, sample.weights)
+    kept = variance / (variance + levels[:, None] ** 2)
     return Estimate(
         values=mean + np.sqrt(kept) * (knots - mean),
         order=math.inf if order == "auto" else order,

@@ -1,0 +1,21 @@
+from typing import TypedDict
+
+from ot_shrink._types import Floats
+
+class _Mode(TypedDict):
+    log_likelihood: float
+    log_prior: float
+    log_determinant: float
+    steps: int
+    converged: int
+
+def mode(
+    data: Floats,
+    offset: Floats,
+    design: Floats,
+    chain: Floats | None,
+    precision: Floats,
+    start: Floats,
+    tolerance: float,
+    max_steps: int,
+) -> tuple[Floats, Floats, _Mode]: ...

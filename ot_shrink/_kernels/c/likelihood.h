@@ -1,0 +1,40 @@
+/* The posterior mode of a Gaussian mixture that is observed through Gaussian noise.
+ *
+ * Every family of signal laws is one choice of the arrays below. For parameters theta,
+ *
+ *     log weight = offset[0] + design[0] theta   (then normalised)
+ *     mean       = offset[1] + design[1] theta + chain sd
+ *     log sd     = offset[2] + design[2] theta
+ *
+ * The prior on theta is normal, with mean 0. A component's noise variance is a point's, times
+ * offset[3]. */
+#ifndef OTS_LIKELIHOOD_H
+#define OTS_LIKELIHOOD_H
+
+#include "paths.h"
+
+typedef struct {
+    const double *value, *variance, *count; /* (points,): y, sigma^2 and the number of rows */
+    int points;
+    const double *offset;    /* (4, components) */
+    const double *design;    /* (3, components, parameters) */
+    const double *chain;     /* (components, components), or NULL for zero */
+    const double *precision; /* (parameters, parameters), of the prior */
+    int components, parameters;
+} Problem;
+
+typedef struct {
+    double log_likelihood; /* without the constant -n log(2 pi) / 2 */
+    double log_prior;      /* -theta' precision theta / 2 */
+    double log_determinant; /* of the negative Hessian, damped if that is not positive */
+    int steps;              /* evaluations of the likelihood, or -1 if memory ran out */
+    int converged;
+} Mode;
+
+/* Damped Newton steps move `theta` until one would gain less than `tolerance` in log posterior.
+ * Fills `mixture` (3, components) with the weights, means and sds. */
+OTS_DECLARE(Mode, find_mode, const Problem *problem, double *theta, double tolerance,
+            int max_steps, double *mixture);
+#define find_mode(path, ...) OTS_PICK(path, find_mode)(__VA_ARGS__)
+
+#endif

@@ -1,1 +1,0 @@
-from ot_shrink._scores.linear import estimate  # noqa: F401

@@ -1,0 +1,90 @@
+"""The sample on bins that are coarse enough for a likelihood to be cheap."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ot_shrink._scores.linear import normal_fit
+from ot_shrink._summary.sample import Sample, two_point_rule
+from ot_shrink._summary.warp import Warp
+from ot_shrink._types import Floats
+
+CLASSES_PER_GROUP = 3  # sigma varies by 30% in a group, so its pooled noise is all but Gaussian
+BIN_WIDTH = 0.7  # in sigmas; the rule's error in a log density is then about 1e-4
+# A bin's two points pass for its rows only under noise this many times the bin's own sd.
+LEAST_NOISE = 2.3
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """Weighted points with their noise variances, in groups of nearly equal sigma."""
+
+    values: Floats
+    noise: Floats
+    counts: Floats
+    sigmas: Floats  # of each point's group, in increasing order
+
+    @classmethod
+    def of(cls, sample: Sample, most: int, *, blur: bool) -> "Bins":
+        """Return two points for each of at most ``most`` bins in each group.
+
+        A likelihood would take the points of a bin much wider than sigma for atoms. With
+        ``blur``, noise is added to such a bin's rows, and to their stated variance.
+        """
+        labels = (sample.classes - sample.classes.min()) // CLASSES_PER_GROUP
+        groups = [sample[labels == label] for label in np.unique(labels)]
+        return cls(*np.hstack([_group_bins(group, most, blur) for group in groups]))
+
+    @cached_property
+    def packed(self) -> Floats:
+        """The values, noise variances and counts, as the likelihood's kernel takes them."""
+        return np.array([self.values, self.noise, self.counts])
+
+    @cached_property
+    def count(self) -> float:
+        """The number of rows."""
+        return float(self.counts.sum())
+
+    @cached_property
+    def normal(self) -> tuple[float, float]:
+        """The mean and variance of the signal."""
+        return normal_fit(self.values, self.noise, self.counts)
+
+    @cached_property
+    def resolution(self) -> float:
+        """A typical sd of the noise."""
+        return math.exp(self.counts @ np.log(self.noise) / (2 * self.count))
+
+    @cached_property
+    def scale(self) -> float:
+        """The signal's sd, or a third of the noise's if less: the unit of every prior."""
+        return max(math.sqrt(self.normal[1]), self.resolution / 3)
+
+    def groups(self) -> list[slice]:
+        """Return the points of each group."""
+        starts = [0, *np.flatnonzero(np.diff(self.sigmas)) + 1]
+        return list(map(slice, starts, [*starts[1:], None]))
+
+
+def _group_bins(group: Sample, most: int, blur: bool) -> Floats:
+    sigma = math.sqrt(group.average(group.sigmas**2))
+    pad = max(sigma / 100, 1e-9 * np.abs(group.values).max())
+    warp = Warp.over(group, group.values[0] - pad, group.values[-1] + pad, BIN_WIDTH * sigma, most)
+    # An odd number of bins puts no edge at the middle, where symmetric data have a value.
+    edges = warp.points((round(warp.steps) | 1) + 1)
+    index = np.searchsorted(edges, group.values) - 1
+    starts = np.flatnonzero(np.diff(index, prepend=-2))
+
+    counts = np.add.reduceat(group.weights, starts)
+    means = np.add.reduceat(group.weights * group.values, starts) / counts
+    offsets = (group.values - np.repeat(means, np.diff(starts, append=len(group)))) / sigma
+    second = np.add.reduceat(group.weights * offsets**2, starts)
+    third = np.add.reduceat(group.weights * offsets**2 * offsets, starts)
+    added = np.maximum(LEAST_NOISE**2 * second / counts - 1, 0) * blur
+
+    moments = np.array([counts, np.zeros_like(counts), second + added * counts, third])
+    which, offsets, weights = two_point_rule(moments)
+    values, noise = means[which] + sigma * offsets, sigma**2 * (1 + added[which])
+    return np.array([values, noise, weights, np.full(len(which), sigma)])

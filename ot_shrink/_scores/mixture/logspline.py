@@ -1,0 +1,45 @@
+"""A penalised spline for the log density: the family for humps of any shape and number."""
+
+import numpy as np
+
+from ot_shrink._scores.mixture import splines
+from ot_shrink._scores.mixture.bins import Bins
+from ot_shrink._scores.mixture.family import MEAN, OVERLAP, SD, WEIGHT, Family, Fit, blank
+from ot_shrink._summary.sample import Sample
+from ot_shrink._summary.warp import Warp
+
+SEGMENT = 0.5  # the shortest, in sds of the noise: data say little about finer detail
+SEGMENTS = range(6, 37)
+COMPONENTS_PER_SEGMENT = 2.2
+PENALTIES = 10.0 ** np.arange(0.6, -5.1, -0.7)
+LOG_ODDS = -2.5  # for each penalty
+
+
+def search(bins: Bins) -> list[Fit]:
+    """Fit the family, from its smoothest."""
+    warp = _support(bins)
+    segments = max(round(warp.steps), SEGMENTS[0])
+    means = warp.points(round(COMPONENTS_PER_SEGMENT * segments))
+    steps = np.gradient(means)
+    offset, design = blank(len(means), segments + 3)
+    offset[WEIGHT], offset[MEAN], offset[SD] = np.log(steps), means, np.log(OVERLAP * steps)
+    design[WEIGHT] = splines.basis(len(means), segments)
+
+    sites = (warp.points(segments + 1) - bins.normal[0]) / bins.scale
+    sites = np.concatenate([[2 * sites[0] - sites[1]], sites, [2 * sites[-1] - sites[-2]]])
+    centre = np.gradient(sites) * np.exp(-sites * sites / 2) + 1e-6
+    precision = splines.polynomial_prior(sites, centre, (1.0, 1.0))
+    penalties = PENALTIES[:, None, None] * splines.roughness(sites, 2)
+    family = Family("a log-spline", offset, design, precision, LOG_ODDS)
+    return family.fit_path(bins, -2 * np.hypot(1, sites), penalties)
+
+
+def _support(bins: Bins) -> Warp:
+    """Cover the values, after drawing in those of the rows that are noisier than most."""
+    mean, excess = bins.normal[0], np.maximum(bins.sigmas**2 - np.median(bins.sigmas) ** 2, 0)
+    total = bins.scale**2 + bins.resolution**2
+    values = mean + (bins.values - mean) * np.sqrt(total / (total + excess))
+    points = Sample(values, bins.counts, bins.sigmas, bins.sigmas, bins.sigmas).sorted()
+    low, high = points.values[0] - bins.resolution / 2, points.values[-1] + bins.resolution / 2
+    finest = SEGMENT * min(bins.resolution, float(np.sqrt(np.quantile(bins.noise, 0.1))))
+    return Warp.over(points, low, high, finest, SEGMENTS[-1])

@@ -1,0 +1,29 @@
+"""Cubic splines with a roughness penalty, as priors on a smooth function."""
+
+import numpy as np
+
+from ot_shrink._types import Floats
+
+
+def basis(points: int, segments: int) -> Floats:
+    """Return the (points, segments + 3) cubic B-splines, at even steps from end to end."""
+    distance = np.abs(np.linspace(0, segments, points)[:, None] - np.arange(-1, segments + 2))
+    outer, inner = np.maximum(2 - distance, 0), np.maximum(1 - distance, 0)
+    return (outer * outer * outer - 4 * inner * inner * inner) / 6
+
+
+def roughness(sites: Floats, order: int) -> Floats:
+    """Return the quadratic form that integrates the squared derivative of this order."""
+    differences = np.eye(len(sites))
+    for k in range(1, order + 1):
+        spans = (sites[k:] - sites[:-k])[:, None] / k
+        differences = np.diff(differences, axis=0) / spans
+    return differences.T @ (spans * differences)
+
+
+def polynomial_prior(sites: Floats, weights: Floats, sds: tuple[float, ...]) -> Floats:
+    """Return the precision that gives these sds to the polynomial part, which has no roughness."""
+    powers = np.vander(sites, len(sds), increasing=True)
+    coefficients = np.linalg.solve(powers.T * weights @ powers, powers.T * weights)
+    scaled = coefficients / np.array(sds)[:, None]
+    return scaled.T @ scaled

@@ -1,0 +1,89 @@
+"""A normal law, smoothly stretched: the family for skew, hard edges and heavy tails.
+
+The signal is psi(Z) for a standard normal Z, and log psi' is a penalised spline. A constant gives
+the normal law, a line the lognormal, and a parabola the uniform or heavy tails. So shapes that
+are hard for a density are easy here. Even steps in Z give the mixture's components.
+"""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from ot_shrink._scores.mixture import splines
+from ot_shrink._scores.mixture.bins import Bins
+from ot_shrink._scores.mixture.family import (
+    ATOM,
+    MEAN,
+    NOISE,
+    OVERLAP,
+    SD,
+    WEIGHT,
+    Family,
+    Fit,
+    Mixture,
+    blank,
+)
+from ot_shrink._types import Floats
+
+COMPONENTS = 41
+SEGMENTS = 13
+PRIOR_SDS = (1.0, 0.35, 0.3)  # of log psi's constant, slope and bend; a uniform law's bend is 0.5
+PENALTIES = 10.0 ** np.array([3, 1.5, 0.5, -0.5, -1.5, -2.5, -3.5])
+LOG_ODDS = -1.0  # for each penalty
+ATOM_COST = 3.5  # an atom also fits a mere peak, and then does harm
+
+
+def search(bins: Bins, noise_growth: float = 0.0) -> list[Fit]:
+    """Fit the family, from its smoothest. The noise's sd is taken to grow as exp(growth Z)."""
+    family, roughness = _family(bins, bins.scale, noise_growth)
+    return family.fit_path(bins, np.zeros(len(roughness)), PENALTIES[:, None, None] * roughness)
+
+
+def search_with_atom(bins: Bins, guess: Mixture) -> list[Fit]:
+    """Fit an atom beside the stretched law, as for sparse effects. ``guess`` ends in an atom."""
+    share = float(np.clip(guess.weights[-1], 0.01, 0.99))
+    weights, means, sds = (part[:-1] for part in guess)
+    mean = np.average(means, weights=weights)
+    sd = math.sqrt(np.average(sds**2 + (means - mean) ** 2, weights=weights))
+    slab, roughness = _family(bins, max(sd, bins.resolution / 3), 0.0)
+    assert slab.chain is not None
+
+    size = len(roughness)
+    offset, design = blank(COMPONENTS + 1, size + 2)
+    offset[:, :-1], design[:, :-1, :size] = slab.offset, slab.design
+    offset[MEAN, :-1], offset[MEAN, -1] = mean, bins.normal[0]
+    offset[SD, -1] = math.log(ATOM * bins.resolution)
+    design[WEIGHT, -1, -2], design[MEAN, -1, -1] = 1, bins.scale
+    precision = np.eye(size + 2) / 4
+    precision[:size, :size] = slab.precision
+    name, log_odds = f"{slab.name} and 1 atom", LOG_ODDS - ATOM_COST
+    family = Family(name, offset, design, precision, log_odds, np.pad(slab.chain, (0, 1)))
+
+    start = np.zeros(size + 2)
+    start[-2:] = math.log(share / (1 - share)), (guess.means[-1] - bins.normal[0]) / bins.scale
+    return family.fit_path(bins, start, PENALTIES[:, None, None] * np.pad(roughness, (0, 2)))
+
+
+def _family(bins: Bins, scale: float, noise_growth: float) -> tuple[Family, Floats]:
+    """Return the family and its roughness. The parameters are the spline's, then the mean."""
+    reach = 0.3 - NormalDist().inv_cdf(1 / (bins.count + 20))  # just past the last row
+    z = np.linspace(-reach, reach, COMPONENTS)
+    weights = np.exp(-z * z / 2)
+    weights /= weights.sum()
+    # A component's sd is OVERLAP times its step, so summed sds give the means.
+    chain = np.tri(COMPONENTS) - np.eye(COMPONENTS) / 2
+    chain = (chain - weights @ chain) / OVERLAP
+
+    offset, design = blank(COMPONENTS, SEGMENTS + 4)
+    offset[WEIGHT], offset[MEAN] = np.log(weights), bins.normal[0]
+    offset[SD] = math.log(OVERLAP * scale * (z[1] - z[0]))
+    offset[NOISE] = np.exp(2 * noise_growth * (z - noise_growth))  # which averages 1
+    design[SD, :, :-1], design[MEAN, :, -1] = splines.basis(COMPONENTS, SEGMENTS), scale
+
+    sites = reach * (2 * np.arange(-1, SEGMENTS + 2) / SEGMENTS - 1)
+    precision, roughness = np.zeros((2, SEGMENTS + 4, SEGMENTS + 4))
+    precision[:-1, :-1] = splines.polynomial_prior(sites, np.exp(-sites * sites / 4), PRIOR_SDS)
+    precision[-1, -1] = 1 / 4
+    roughness[:-1, :-1] = splines.roughness(sites, len(PRIOR_SDS))
+    return Family("a stretched normal", offset, design, precision, LOG_ODDS, chain), roughness
