@@ -2,6 +2,7 @@
 
 from ot_shrink._api import denoise, fit
 from ot_shrink._denoiser import Denoiser
+from ot_shrink._kde.derivatives import kde_derivatives
 from ot_shrink._laws.brenier import brenier_map
 from ot_shrink._laws.mixture import GaussianMixture
 from ot_shrink._series.bell import partial_bell
@@ -15,6 +16,7 @@ __all__ = [
     "fit",
     "g_terms",
     "h_terms",
+    "kde_derivatives",
     "partial_bell",
     "transport_series",
 ]

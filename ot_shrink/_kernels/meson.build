@@ -6,6 +6,8 @@ kernels = [
   'tails',
   'bell',
   'scores',
+  'pairs',
+  'transform',
 ]
 
 cc = meson.get_compiler('c')

@@ -10,18 +10,19 @@ typedef struct {
     vec v[VECTORS];
 } block;
 
-#define EACH(i) UNROLLED for (int i = 0; i < VECTORS; i++)
-
 static inline int triangle(int n, int k) { return n * (n + 1) / 2 + k; }
 
 static inline void load_block(block *b, const double *row, ptrdiff_t left)
 {
-    EACH(i) b->v[i] = left > i * LANES ? load_some(row + i * LANES, left - i * LANES) : splat(0);
+    EACH(i, VECTORS)
+        b->v[i] = left > i * LANES ? load_some(row + i * LANES, left - i * LANES) : splat(0);
 }
 
 static inline void store_block(double *row, const block *b, ptrdiff_t left)
 {
-    EACH(i) if (left > i * LANES) store_some(row + i * LANES, b->v[i], left - i * LANES);
+    EACH(i, VECTORS)
+        if (left > i * LANES)
+            store_some(row + i * LANES, b->v[i], left - i * LANES);
 }
 
 /* out = B_{n,k}(x[1], x[2], ...) */
@@ -29,15 +30,15 @@ static inline void sum_partitions(const bell_table *table, int n, int k, const b
 {
     const int32_t *rows = table->first + triangle(n, k);
     vec sum[VECTORS], product[VECTORS];
-    EACH(i) sum[i] = splat(0);
+    EACH(i, VECTORS) sum[i] = splat(0);
     for (int row = rows[0]; row < rows[1]; row++) {
         const uint8_t *parts = table->parts + row * table->degree;
-        EACH(i) product[i] = splat(table->coefficients[row]);
+        EACH(i, VECTORS) product[i] = splat(table->coefficients[row]);
         for (int j = 0; j < k; j++)
-            EACH(i) product[i] *= x[parts[j]].v[i];
-        EACH(i) sum[i] += product[i];
+            EACH(i, VECTORS) product[i] *= x[parts[j]].v[i];
+        EACH(i, VECTORS) sum[i] += product[i];
     }
-    EACH(i) out->v[i] = sum[i];
+    EACH(i, VECTORS) out->v[i] = sum[i];
 }
 
 void OTS_NAME(bell_polynomial)(const bell_table *table, int n, int k, const double *x,
@@ -62,13 +63,14 @@ static inline void solve_term(int noisy, int k, const block *s, const block *bel
 {
     vec rest[VECTORS];
     double sign = noisy && k % 2 == 0 ? -1 : 1, binomial = 1;
-    EACH(i) rest[i] = sign * s[2 * k - 1].v[i];
+    EACH(i, VECTORS) rest[i] = sign * s[2 * k - 1].v[i];
     for (int l = 0; l < (noisy ? k : 1); l++) {
         for (int j = l == 0 ? 2 : 1; j <= k - l; j++)
-            EACH(i) rest[i] -= binomial * s[2 * l + j - 1].v[i] * bell[triangle(k - l, j)].v[i];
+            EACH(i, VECTORS)
+                rest[i] -= binomial * s[2 * l + j - 1].v[i] * bell[triangle(k - l, j)].v[i];
         binomial = -binomial * (k - l) / (l + 1);
     }
-    EACH(i) term->v[i] = rest[i];
+    EACH(i, VECTORS) term->v[i] = rest[i];
 }
 
 void OTS_NAME(bell_terms)(const bell_table *table, int noisy, int count, const double *scores,
@@ -83,7 +85,7 @@ void OTS_NAME(bell_terms)(const bell_table *table, int noisy, int count, const d
             for (int j = 2; j <= k; j++)
                 sum_partitions(table, k, j, t, &bell[triangle(k, j)]);
             solve_term(noisy, k, s, bell, &t[k]);
-            EACH(i) bell[triangle(k, 1)].v[i] = t[k].v[i];
+            EACH(i, VECTORS) bell[triangle(k, 1)].v[i] = t[k].v[i];
             store_block(terms + (k - 1) * size + at, &t[k], size - at);
         }
     }

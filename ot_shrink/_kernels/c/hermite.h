@@ -12,12 +12,24 @@
 /* Independent Gaussians in flight: as many as the registers hold, to hide their latency. */
 enum { GROUP = 4 };
 
-/* 2^-t for 0 <= t <= VANISHING, with relative error under 5e-15 up to t = 1022, and exactly 0 at
- * VANISHING. The polynomials interpolate 2^r at Chebyshev nodes. */
-static inline vec half_power(vec t)
+/* Coefficients of 2^r, highest first, from interpolation at Chebyshev nodes. */
+static const double POWER_OF_2[] = {
+#if LANES == 8 /* on |r| <= 1/32 */
+    0x1.5d897e525c216p-10, 0x1.3b2c9b8a6caeap-7, 0x1.c6b08d6f2a289p-5,
+    0x1.ebfbdff555824p-3,  0x1.62e42fefa39f3p-1, 0x1.0000000000014p0,
+#else /* on |r| <= 1/2 */
+    0x1.e6063f7217bc6p-28, 0x1.b675bca4eeebbp-24, 0x1.62bfd47773353p-20, 0x1.ffcb54062e698p-17,
+    0x1.430913096fd9fp-13, 0x1.5d87fe9d7a584p-10, 0x1.3b2ab6fba1ddap-7,  0x1.c6b08d703ce49p-5,
+    0x1.ebfbdff82c598p-3,  0x1.62e42fefa3a19p-1,  1.0,
+#endif
+};
+enum { DEGREE = sizeof POWER_OF_2 / sizeof(double) - 1 };
+
+/* Split 2^-t into the returned factor and 2^r, for a small r. */
+static inline vec reduce(vec t, vec *r)
 {
 #if LANES == 8
-    /* Two registers hold 2^(j/16), so the polynomial need only cover |r| <= 1/32. */
+    /* Two registers hold 2^(j/16), and one instruction looks them up. */
     const vec low = {0x1.0000000000000p0, 0x1.0b5586cf9890fp0, 0x1.172b83c7d517bp0,
                      0x1.2387a6e756238p0, 0x1.306fe0a31b715p0, 0x1.3dea64c123422p0,
                      0x1.4bfdad5362a27p0, 0x1.5ab07dd485429p0};
@@ -25,60 +37,59 @@ static inline vec half_power(vec t)
                       0x1.9c49182a3f090p0, 0x1.ae89f995ad3adp0, 0x1.c199bdd85529cp0,
                       0x1.d5818dcfba487p0, 0x1.ea4afa2a490dap0};
     const double shifter = 0x1.8p48; /* leaves -t, rounded to sixteenths, in the low bits */
-    vec k = shifter - t, r = (shifter - k) - t;
-    /* The shift below adds j << 48 to entry j as well, so that is taken off the table. */
+    vec k = shifter - t;
+    *r = (shifter - k) - t;
+    /* The last line adds j << 48 to entry j along with the exponent, so take that off first. */
     const vec_bits j = {0, 1, 2, 3, 4, 5, 6, 7};
     vec entry = _mm512_permutex2var_pd((vec)((vec_bits)low - (j << 48)), (__m512i)k,
                                        (vec)((vec_bits)high - ((j + 8) << 48)));
-    vec scale = (vec)((vec_bits)entry + ((vec_bits)k << 48));
-
-    vec p = 0x1.5d897e525c216p-10 * r + 0x1.3b2c9b8a6caeap-7;
-    p = p * r + 0x1.c6b08d6f2a289p-5;
-    p = p * r + 0x1.ebfbdff555824p-3;
-    p = p * r + 0x1.62e42fefa39f3p-1;
-    return (p * r + 0x1.0000000000014p0) * scale;
+    return (vec)((vec_bits)entry + ((vec_bits)k << 48));
 #else
     const double shifter = 0x1.8p52 + 1023; /* leaves the biased exponent in the low bits */
-    vec k = shifter - t, r = (shifter - k) - t;
-    vec scale = (vec)((vec_bits)k << 52);
-
-    /* Even and odd powers apart, which halves the chain of dependent operations. */
-    vec r2 = r * r;
-    vec even = 0x1.e6063f7217bc6p-28 * r2 + 0x1.62bfd47773353p-20;
-    vec odd = 0x1.b675bca4eeebbp-24 * r2 + 0x1.ffcb54062e698p-17;
-    even = even * r2 + 0x1.430913096fd9fp-13;
-    odd = odd * r2 + 0x1.5d87fe9d7a584p-10;
-    even = even * r2 + 0x1.3b2ab6fba1ddap-7;
-    odd = odd * r2 + 0x1.c6b08d703ce49p-5;
-    even = even * r2 + 0x1.ebfbdff82c598p-3;
-    odd = odd * r2 + 0x1.62e42fefa3a19p-1;
-    return (odd * r + (even * r2 + 1.0)) * scale;
+    vec k = shifter - t;
+    *r = (shifter - k) - t;
+    return (vec)((vec_bits)k << 52);
 #endif
 }
 
+/* out = 2^-t on `count` <= GROUP vectors, for 0 <= t <= VANISHING. The relative error is under
+ * 5e-15 up to t = 1022, and the result is exactly 0 at VANISHING. */
+INLINED void half_powers(int count, const vec *t, vec *out)
+{
+    vec r[GROUP], p[GROUP];
+    EACH(i, count) out[i] = reduce(t[i], &r[i]);
+    EACH(i, count) p[i] = splat(POWER_OF_2[0]);
+    EACH(k, DEGREE) EACH(i, count) p[i] = p[i] * r[i] + POWER_OF_2[k + 1];
+    EACH(i, count) out[i] *= p[i];
+}
+
 /* Add to sums[0 ... max_order] the derivatives of `count` <= GROUP Gaussians, given each one's
- * value, the slope of its logarithm, and its precision 1 / sd^2. This is Hermite's recurrence:
+ * value, the slope of its logarithm, and its precision 1 / sd^2 (NULL for all ones). This is
+ * Hermite's recurrence:
  *
  *     D_{m+1} = slope D_m - m precision D_{m-1}.
  */
-static inline void add_derivatives(int count, const vec *value, const vec *slope,
-                                   const double *precision, int max_order, vec *sums)
+INLINED void add_derivatives(int count, const vec *value, const vec *slope,
+                             const double *precision, int max_order, vec *sums)
 {
-    vec last[GROUP], current[GROUP], total = splat(0);
-    UNROLLED for (int i = 0; i < count; i++) {
-        last[i] = splat(0);
+    vec carry[GROUP], current[GROUP], total = sums[0];
+    EACH(i, count) {
+        carry[i] = splat(0);
         current[i] = value[i];
-        total = i ? total + current[i] : current[i];
+        total += current[i];
     }
-    sums[0] += total;
-    for (int m = 0; m < max_order; m++) {
-        UNROLLED for (int i = 0; i < count; i++) {
-            vec next = slope[i] * current[i] - (m * precision[i]) * last[i];
-            last[i] = current[i];
+    sums[0] = total;
+    vec m = splat(0);
+    for (int order = 1; order <= max_order; order++) {
+        m += 1;
+        total = sums[order];
+        EACH(i, count) {
+            vec next = slope[i] * current[i] - carry[i];
+            carry[i] = (precision ? m * precision[i] : m) * current[i];
             current[i] = next;
-            total = i ? total + next : next;
+            total += next;
         }
-        sums[m + 1] += total;
+        sums[order] = total;
     }
 }
 

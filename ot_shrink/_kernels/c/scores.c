@@ -14,17 +14,18 @@ static inline vec depth(const gaussians *mixture, ptrdiff_t j, vec y)
     return v * v - mixture->levels[j];
 }
 
-static inline void add_components(int count, const gaussians *mixture, ptrdiff_t first, vec y,
-                                  vec least, int max_order, vec *sums)
+INLINED void add_components(int count, const gaussians *mixture, ptrdiff_t first, vec y,
+                            vec least, int max_order, vec *sums)
 {
-    vec value[GROUP], slope[GROUP];
+    vec t[GROUP], value[GROUP], slope[GROUP];
     double precision[GROUP];
-    UNROLLED for (int i = 0; i < count; i++) {
+    EACH(i, count) {
         ptrdiff_t j = first + i;
         precision[i] = mixture->inverse_sds[j] * mixture->inverse_sds[j];
         slope[i] = (mixture->means[j] - y) * precision[i];
-        value[i] = half_power(smaller(depth(mixture, j, y) - least, splat(VANISHING)));
+        t[i] = smaller(depth(mixture, j, y) - least, splat(VANISHING));
     }
+    half_powers(count, t, value);
     add_derivatives(count, value, slope, precision, max_order, sums);
 }
 

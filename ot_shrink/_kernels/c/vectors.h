@@ -24,8 +24,11 @@
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef uint64_t vec_bits __attribute__((vector_size(8 * LANES)));
 
-/* Unrolling a loop over a small array of vectors lets the array live in registers. */
-#define UNROLLED _Pragma("GCC unroll 16")
+/* An unrolled loop, which lets the small arrays that it indexes live in registers. */
+#define EACH(i, count) _Pragma("GCC unroll 16") for (int i = 0; i < (count); i++)
+
+/* For a function whose constant arguments must reach its loops. */
+#define INLINED static inline __attribute__((always_inline))
 
 static inline vec splat(double x) { return x - (vec){0}; }
 

@@ -1,0 +1,186 @@
+#include "transform.h"
+
+#include <math.h>
+
+#include "vectors.h"
+
+enum {
+    BATCH = 256,               /* values located in one vectorised loop */
+    MAX_STEPS = 4 * REACH + 1, /* the farthest neighbour, in the narrowest cells */
+    SPAN = 8,                  /* orders computed together; a multiple of LANES */
+};
+
+/* Find each value's centre, and its offset in widths. */
+static inline void locate(const double *values, ptrdiff_t count, double width, double *centres,
+                          double *offsets)
+{
+    const double inverse = 1 / width;
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < count; i++) {
+        /* Adding 2^52 rounds to an integer. Larger numbers are integers already. */
+        double z = values[i] * inverse, shifter = copysign(0x1p52, z);
+        centres[i] = fabs(z) < 0x1p52 ? ((z + shifter) - shifter) * width : values[i];
+        offsets[i] = (values[i] - centres[i]) * inverse;
+    }
+}
+
+static inline uint64_t bits_of(const double *x)
+{
+    uint64_t bits;
+    memcpy(&bits, x, sizeof bits);
+    return bits;
+}
+
+/* The slot of the index that holds this centre, or the empty one where it belongs. */
+static inline int32_t *slot_of(const grid *cells, const double *centre)
+{
+    uint64_t key = bits_of(centre), mask = ((uint64_t)1 << cells->hash_bits) - 1;
+    uint64_t at = ((key ^ key >> 32) * 0x9e3779b97f4a7c15u) >> (64 - cells->hash_bits);
+    while (cells->index[at] && bits_of(&cells->centres[cells->index[at] - 1]) != key)
+        at = (at + 1) & mask;
+    return &cells->index[at];
+}
+
+/* The number of the cell with this centre, which is opened if it is new. */
+static inline ptrdiff_t claim(grid *cells, const double *centre)
+{
+    int32_t *slot = slot_of(cells, centre);
+    if (__builtin_expect(!*slot, 0)) {
+        cells->centres[cells->count] = *centre;
+        *slot = (int32_t)++cells->count;
+    }
+    return *slot - 1;
+}
+
+/* moments[k] += weight d^k */
+static inline void add_powers(double *moments, double weight, double d)
+{
+    /* Lane i takes the factor d^(2^b) if bit b of i is set. */
+    vec power = splat(weight), factor = splat(d);
+    vec_bits lane;
+    EACH(i, LANES) lane[i] = i;
+    EACH(b, __builtin_ctz(LANES)) {
+        vec_bits set = -(lane >> b & 1);
+        power *= (vec)((set & (vec_bits)factor) | (~set & (vec_bits)splat(1)));
+        factor *= factor;
+    }
+    EACH(k, TERMS / LANES) {
+        store(moments + k * LANES, load(moments + k * LANES) + power);
+        power *= factor;
+    }
+}
+
+ptrdiff_t OTS_NAME(grid_add)(grid *cells, const double *values, const double *weights,
+                             ptrdiff_t count)
+{
+    grid g = *cells; /* a copy, which no store to the moments can alias */
+    ptrdiff_t done = 0;
+    while (done < count && g.count + BATCH <= g.capacity) {
+        ptrdiff_t taken = count - done < BATCH ? count - done : BATCH;
+        double centres[BATCH], offsets[BATCH], *rows[BATCH];
+        locate(values + done, taken, g.width, centres, offsets);
+        for (ptrdiff_t i = 0; i < taken; i++)
+            rows[i] = g.moments + claim(&g, &centres[i]) * TERMS;
+        if (weights)
+            for (ptrdiff_t i = 0; i < taken; i++)
+                add_powers(rows[i], weights[done + i], offsets[i]);
+        else
+            for (ptrdiff_t i = 0; i < taken; i++)
+                add_powers(rows[i], 1, offsets[i]);
+        done += taken;
+    }
+    *cells = g;
+    return done;
+}
+
+void OTS_NAME(grid_merge)(grid *cells, const grid *other)
+{
+    for (ptrdiff_t c = 0; c < other->count; c++) {
+        double *moments = cells->moments + claim(cells, &other->centres[c]) * TERMS;
+        for (int k = 0; k < TERMS; k++)
+            moments[k] += other->moments[c * TERMS + k];
+    }
+}
+
+/* What does not depend on the data: the kernel's derivatives at each distance between centres. */
+typedef struct {
+    int steps;            /* neighbours on each side */
+    double factors[TERMS]; /* (-width / bandwidth)^k / k! */
+    double derivatives[2 * MAX_STEPS + 1][LOCAL_TERMS + TERMS];
+} translation;
+
+static void prepare(translation *t, double ratio, int terms)
+{
+    t->steps = (int)(REACH / ratio) + 1;
+    t->factors[0] = 1;
+    for (int k = 1; k < TERMS; k++)
+        t->factors[k] = t->factors[k - 1] * -ratio / k;
+    for (int step = -t->steps; step <= t->steps; step++) {
+        double u = step * ratio, *d = t->derivatives[step + t->steps];
+        d[0] = exp(-u * u / 2);
+        d[1] = u * d[0];
+        for (int m = 1; m < terms + TERMS - 1; m++)
+            d[m + 1] = u * d[m] - m * d[m - 1];
+    }
+}
+
+/* local[j] = the sums' j-th derivative at `centre`, for j below `terms`, a multiple of SPAN. */
+static void expand(const grid *sources, const translation *t, double centre, int terms,
+                   double *local)
+{
+    memset(local, 0, terms * sizeof *local);
+    for (int step = -t->steps; step <= t->steps; step++) {
+        double gap = step * sources->width, neighbour = centre + gap;
+        int32_t cell = *slot_of(sources, &neighbour);
+        /* Where floats are farther apart than cells, some neighbours do not exist. */
+        if (!cell || neighbour - centre != gap)
+            continue;
+        const double *moments = sources->moments + (ptrdiff_t)(cell - 1) * TERMS;
+        const double *derivatives = t->derivatives[step + t->steps];
+        for (int j = 0; j < terms; j += SPAN) {
+            vec sum[SPAN / LANES] = {0};
+            for (int k = TERMS - 1; k >= 0; k--)
+                EACH(i, SPAN / LANES)
+                    sum[i] += moments[k] * t->factors[k] * load(derivatives + j + k + i * LANES);
+            EACH(i, SPAN / LANES)
+                store(local + j + i * LANES, load(local + j + i * LANES) + sum[i]);
+        }
+    }
+}
+
+/* sums[m * stride] += the Taylor series of order m, `shift` bandwidths from the centre. */
+static inline void evaluate(const double *local, double shift, int max_order, double *sums,
+                            ptrdiff_t stride)
+{
+    for (int m = 0; m <= max_order; m += LANES) {
+        vec value = load(local + m + TERMS - 1);
+        EACH(i, TERMS - 1) {
+            int k = TERMS - 1 - i;
+            value = value * (shift * (1.0 / k)) + load(local + m + k - 1);
+        }
+        for (int i = 0; i < LANES && m + i <= max_order; i++)
+            sums[(m + i) * stride] += value[i];
+    }
+}
+
+void OTS_NAME(grid_sums)(const grid *sources, const grid *targets, const double *points,
+                         ptrdiff_t size, double bandwidth, int max_order, double *scratch,
+                         double *sums, ptrdiff_t stride)
+{
+    const double ratio = sources->width / bandwidth;
+    const int terms = (max_order / SPAN + 1) * SPAN + TERMS;
+    translation t;
+    prepare(&t, ratio, terms);
+    for (ptrdiff_t c = 0; c < targets->count; c++)
+        expand(sources, &t, targets->centres[c], terms, scratch + c * terms);
+
+    for (ptrdiff_t first = 0; first < size; first += BATCH) {
+        ptrdiff_t taken = size - first < BATCH ? size - first : BATCH;
+        double centres[BATCH], offsets[BATCH];
+        locate(points + first, taken, targets->width, centres, offsets);
+        for (ptrdiff_t i = 0; i < taken; i++) {
+            const double *local = scratch + (ptrdiff_t)(*slot_of(targets, &centres[i]) - 1) * terms;
+            evaluate(local, offsets[i] * ratio, max_order, sums + first + i, stride);
+        }
+    }
+}
