@@ -11,7 +11,8 @@ from ot_shrink._types import Floats
 
 # Samples in one task: enough that a fresh grid and its merging cost little.
 _TASK_ROWS = 4 * BLOCK_ROWS
-_TASK_POINTS = 1 << 15
+# Points in one task: enough to share the cost of expanding about their cells.
+_TASK_POINTS = 1 << 16
 # Cells held before their sums are taken and they are dropped. Only a bandwidth far below the
 # data's range fills so many, and this bounds the memory that it takes.
 _MAX_CELLS = 1 << 17

@@ -7,60 +7,64 @@
 /* exp(-u^2 / 2) = 2^-(TO_BASE_2 u)^2, and in base 2 the range reduction is one subtraction. */
 #define TO_BASE_2 0x1.b2da4e9808a53p-1 /* 1 / sqrt(2 log 2) */
 
-#define VANISHING 1023.0
+#define VANISHING 1023.0 /* the t at which 2^-t is flushed to 0 */
 
-/* Independent Gaussians in flight: as many as the registers hold, to hide their latency. */
-enum { GROUP = 4 };
+/* Independent Gaussians in flight, to hide each one's latency; a longer polynomial needs more. */
+enum { GROUP = LANES == 8 ? 4 : 6 };
 
-/* Coefficients of 2^r, highest first, from interpolation at Chebyshev nodes. */
-static const double POWER_OF_2[] = {
-#if LANES == 8 /* on |r| <= 1/32 */
+/* 2^-t = 2^k 2^r. Taking t from SHIFTER rounds -t to k and leaves k in the low bits, from which
+ * `whole_power` makes 2^k. POLYNOMIAL, highest power first, interpolates 2^r at Chebyshev nodes. */
+#if LANES == 8
+
+/* k is in sixteenths: two registers hold 2^(j/16), and one instruction looks them up. */
+#define SHIFTER 0x1.8p48
+
+static const double POLYNOMIAL[] = {
     0x1.5d897e525c216p-10, 0x1.3b2c9b8a6caeap-7, 0x1.c6b08d6f2a289p-5,
     0x1.ebfbdff555824p-3,  0x1.62e42fefa39f3p-1, 0x1.0000000000014p0,
-#else /* on |r| <= 1/2 */
-    0x1.e6063f7217bc6p-28, 0x1.b675bca4eeebbp-24, 0x1.62bfd47773353p-20, 0x1.ffcb54062e698p-17,
-    0x1.430913096fd9fp-13, 0x1.5d87fe9d7a584p-10, 0x1.3b2ab6fba1ddap-7,  0x1.c6b08d703ce49p-5,
-    0x1.ebfbdff82c598p-3,  0x1.62e42fefa3a19p-1,  1.0,
-#endif
 };
-enum { DEGREE = sizeof POWER_OF_2 / sizeof(double) - 1 };
 
-/* Split 2^-t into the returned factor and 2^r, for a small r. */
-static inline vec reduce(vec t, vec *r)
+static inline vec whole_power(vec shifted)
 {
-#if LANES == 8
-    /* Two registers hold 2^(j/16), and one instruction looks them up. */
     const vec low = {0x1.0000000000000p0, 0x1.0b5586cf9890fp0, 0x1.172b83c7d517bp0,
                      0x1.2387a6e756238p0, 0x1.306fe0a31b715p0, 0x1.3dea64c123422p0,
                      0x1.4bfdad5362a27p0, 0x1.5ab07dd485429p0};
     const vec high = {0x1.6a09e667f3bcdp0, 0x1.7a11473eb0187p0, 0x1.8ace5422aa0dbp0,
                       0x1.9c49182a3f090p0, 0x1.ae89f995ad3adp0, 0x1.c199bdd85529cp0,
                       0x1.d5818dcfba487p0, 0x1.ea4afa2a490dap0};
-    const double shifter = 0x1.8p48; /* leaves -t, rounded to sixteenths, in the low bits */
-    vec k = shifter - t;
-    *r = (shifter - k) - t;
     /* The last line adds j << 48 to entry j along with the exponent, so take that off first. */
     const vec_bits j = {0, 1, 2, 3, 4, 5, 6, 7};
-    vec entry = _mm512_permutex2var_pd((vec)((vec_bits)low - (j << 48)), (__m512i)k,
+    vec entry = _mm512_permutex2var_pd((vec)((vec_bits)low - (j << 48)), (__m512i)shifted,
                                        (vec)((vec_bits)high - ((j + 8) << 48)));
-    return (vec)((vec_bits)entry + ((vec_bits)k << 48));
-#else
-    const double shifter = 0x1.8p52 + 1023; /* leaves the biased exponent in the low bits */
-    vec k = shifter - t;
-    *r = (shifter - k) - t;
-    return (vec)((vec_bits)k << 52);
-#endif
+    return (vec)((vec_bits)entry + ((vec_bits)shifted << 48));
 }
+
+#else
+
+/* k is an integer, and comes with the exponent's bias. */
+#define SHIFTER (0x1.8p52 + 1023)
+
+static const double POLYNOMIAL[] = {
+    0x1.e6063f7217bc6p-28, 0x1.b675bca4eeebbp-24, 0x1.62bfd47773353p-20, 0x1.ffcb54062e698p-17,
+    0x1.430913096fd9fp-13, 0x1.5d87fe9d7a584p-10, 0x1.3b2ab6fba1ddap-7,  0x1.c6b08d703ce49p-5,
+    0x1.ebfbdff82c598p-3,  0x1.62e42fefa3a19p-1,  1.0,
+};
+
+static inline vec whole_power(vec shifted) { return (vec)((vec_bits)shifted << 52); }
+
+#endif
+
+enum { DEGREE = sizeof POLYNOMIAL / sizeof(double) - 1 };
 
 /* out = 2^-t on `count` <= GROUP vectors, for 0 <= t <= VANISHING. The relative error is under
  * 5e-15 up to t = 1022, and the result is exactly 0 at VANISHING. */
 INLINED void half_powers(int count, const vec *t, vec *out)
 {
     vec r[GROUP], p[GROUP];
-    EACH(i, count) out[i] = reduce(t[i], &r[i]);
-    EACH(i, count) p[i] = splat(POWER_OF_2[0]);
-    EACH(k, DEGREE) EACH(i, count) p[i] = p[i] * r[i] + POWER_OF_2[k + 1];
-    EACH(i, count) out[i] *= p[i];
+    EACH(i, count) r[i] = (SHIFTER - (SHIFTER - t[i])) - t[i];
+    EACH(i, count) p[i] = splat(POLYNOMIAL[0]);
+    EACH(k, DEGREE) EACH(i, count) p[i] = p[i] * r[i] + POLYNOMIAL[k + 1];
+    EACH(i, count) out[i] = p[i] * whole_power(SHIFTER - t[i]);
 }
 
 /* Add to sums[0 ... max_order] the derivatives of `count` <= GROUP Gaussians, given each one's

@@ -3,11 +3,11 @@
 #include "hermite.h"
 
 /* Up to this order, sums of plain powers of u are cheaper than Hermite's recurrence, and turning
- * them into Hermite sums costs under one digit. That loss doubles with every two orders. */
+ * them into Hermite sums costs under two digits. That loss grows with the order. */
 enum { LOW_ORDER = 5 };
 
 /* Samples in one partial sum. They stay in the first cache, and rounding errors stay small. */
-enum { TILE = 1024 };
+enum { TILE = 256 * GROUP };
 
 /* What the loops need of one tile of samples and one vector of points. Coordinates are halved,
  * so that no difference of finite numbers overflows. */

@@ -7,7 +7,7 @@
 enum {
     BATCH = 256,               /* values located in one vectorised loop */
     MAX_STEPS = 4 * REACH + 1, /* the farthest neighbour, in the narrowest cells */
-    SPAN = 8,                  /* orders computed together; a multiple of LANES */
+    GROUP = 4,                 /* values in flight together, to hide each one's latency */
 };
 
 /* Find each value's centre, and its offset in widths. */
@@ -52,21 +52,28 @@ static inline ptrdiff_t claim(grid *cells, const double *centre)
     return *slot - 1;
 }
 
-/* moments[k] += weight d^k */
-static inline void add_powers(double *moments, double weight, double d)
+/* rows[i][k] += weights[i] offsets[i]^k, for `count` <= GROUP values. */
+INLINED void add_powers(int count, double *const *rows, const double *weights,
+                        const double *offsets)
 {
-    /* Lane i takes the factor d^(2^b) if bit b of i is set. */
-    vec power = splat(weight), factor = splat(d);
     vec_bits lane;
     EACH(i, LANES) lane[i] = i;
-    EACH(b, __builtin_ctz(LANES)) {
-        vec_bits set = -(lane >> b & 1);
-        power *= (vec)((set & (vec_bits)factor) | (~set & (vec_bits)splat(1)));
-        factor *= factor;
+    vec power[GROUP], factor[GROUP];
+    double *row[GROUP];
+    EACH(i, count) {
+        row[i] = rows[i];
+        power[i] = splat(weights ? weights[i] : 1);
+        factor[i] = splat(offsets[i]);
     }
-    EACH(k, TERMS / LANES) {
-        store(moments + k * LANES, load(moments + k * LANES) + power);
-        power *= factor;
+    /* A lane takes the factor offset^(2^b) if bit b of its number is set. */
+    EACH(b, __builtin_ctz(LANES)) EACH(i, count) {
+        vec_bits set = -(lane >> b & 1);
+        power[i] *= (vec)((set & (vec_bits)factor[i]) | (~set & (vec_bits)splat(1)));
+        factor[i] *= factor[i];
+    }
+    EACH(k, TERMS / LANES) EACH(i, count) {
+        store(row[i] + k * LANES, load(row[i] + k * LANES) + power[i]);
+        power[i] *= factor[i];
     }
 }
 
@@ -81,12 +88,11 @@ ptrdiff_t OTS_NAME(grid_add)(grid *cells, const double *values, const double *we
         locate(values + done, taken, g.width, centres, offsets);
         for (ptrdiff_t i = 0; i < taken; i++)
             rows[i] = g.moments + claim(&g, &centres[i]) * TERMS;
-        if (weights)
-            for (ptrdiff_t i = 0; i < taken; i++)
-                add_powers(rows[i], weights[done + i], offsets[i]);
-        else
-            for (ptrdiff_t i = 0; i < taken; i++)
-                add_powers(rows[i], 1, offsets[i]);
+        ptrdiff_t i = 0;
+        for (; i + GROUP <= taken; i += GROUP)
+            add_powers(GROUP, rows + i, weights ? weights + done + i : NULL, offsets + i);
+        for (; i < taken; i++)
+            add_powers(1, rows + i, weights ? weights + done + i : NULL, offsets + i);
         done += taken;
     }
     *cells = g;
@@ -104,7 +110,7 @@ void OTS_NAME(grid_merge)(grid *cells, const grid *other)
 
 /* What does not depend on the data: the kernel's derivatives at each distance between centres. */
 typedef struct {
-    int steps;            /* neighbours on each side */
+    int steps;             /* neighbours on each side */
     double factors[TERMS]; /* (-width / bandwidth)^k / k! */
     double derivatives[2 * MAX_STEPS + 1][LOCAL_TERMS + TERMS];
 } translation;
@@ -124,7 +130,7 @@ static void prepare(translation *t, double ratio, int terms)
     }
 }
 
-/* local[j] = the sums' j-th derivative at `centre`, for j below `terms`, a multiple of SPAN. */
+/* local[j] = the sums' j-th derivative at `centre`, for j below `terms`, a multiple of LANES. */
 static void expand(const grid *sources, const translation *t, double centre, int terms,
                    double *local)
 {
@@ -137,29 +143,32 @@ static void expand(const grid *sources, const translation *t, double centre, int
             continue;
         const double *moments = sources->moments + (ptrdiff_t)(cell - 1) * TERMS;
         const double *derivatives = t->derivatives[step + t->steps];
-        for (int j = 0; j < terms; j += SPAN) {
-            vec sum[SPAN / LANES] = {0};
-            for (int k = TERMS - 1; k >= 0; k--)
-                EACH(i, SPAN / LANES)
-                    sum[i] += moments[k] * t->factors[k] * load(derivatives + j + k + i * LANES);
-            EACH(i, SPAN / LANES)
-                store(local + j + i * LANES, load(local + j + i * LANES) + sum[i]);
+        double scaled[TERMS];
+        EACH(k, TERMS) scaled[k] = moments[k] * t->factors[k];
+        for (int j = 0; j < terms; j += LANES) {
+            vec sums[2] = {0};
+            EACH(k, TERMS) sums[k % 2] += scaled[k] * load(derivatives + j + k);
+            store(local + j, load(local + j) + (sums[0] + sums[1]));
         }
     }
 }
 
-/* sums[m * stride] += the Taylor series of order m, `shift` bandwidths from the centre. */
-static inline void evaluate(const double *local, double shift, int max_order, double *sums,
-                            ptrdiff_t stride)
+/* Add to `sums` the Taylor series of `count` <= GROUP points, each `shifts` bandwidths from the
+ * centre of its expansion. Lanes hold orders. */
+INLINED void evaluate(int count, const double *const *locals, const double *shifts, int max_order,
+                      double *sums, ptrdiff_t stride)
 {
     for (int m = 0; m <= max_order; m += LANES) {
-        vec value = load(local + m + TERMS - 1);
-        EACH(i, TERMS - 1) {
-            int k = TERMS - 1 - i;
-            value = value * (shift * (1.0 / k)) + load(local + m + k - 1);
+        vec value[GROUP];
+        EACH(i, count) value[i] = load(locals[i] + m + TERMS - 1);
+        EACH(step, TERMS - 1) {
+            int k = TERMS - 1 - step;
+            EACH(i, count)
+                value[i] = value[i] * (splat(shifts[i]) * (1.0 / k)) + load(locals[i] + m + k - 1);
         }
-        for (int i = 0; i < LANES && m + i <= max_order; i++)
-            sums[(m + i) * stride] += value[i];
+        EACH(lane, LANES)
+            if (m + lane <= max_order)
+                EACH(i, count) sums[(m + lane) * stride + i] += value[i][lane];
     }
 }
 
@@ -168,7 +177,7 @@ void OTS_NAME(grid_sums)(const grid *sources, const grid *targets, const double 
                          double *sums, ptrdiff_t stride)
 {
     const double ratio = sources->width / bandwidth;
-    const int terms = (max_order / SPAN + 1) * SPAN + TERMS;
+    const int terms = (max_order / LANES + 1) * LANES + TERMS;
     translation t;
     prepare(&t, ratio, terms);
     for (ptrdiff_t c = 0; c < targets->count; c++)
@@ -178,9 +187,15 @@ void OTS_NAME(grid_sums)(const grid *sources, const grid *targets, const double 
         ptrdiff_t taken = size - first < BATCH ? size - first : BATCH;
         double centres[BATCH], offsets[BATCH];
         locate(points + first, taken, targets->width, centres, offsets);
+        const double *locals[BATCH];
         for (ptrdiff_t i = 0; i < taken; i++) {
-            const double *local = scratch + (ptrdiff_t)(*slot_of(targets, &centres[i]) - 1) * terms;
-            evaluate(local, offsets[i] * ratio, max_order, sums + first + i, stride);
+            locals[i] = scratch + (ptrdiff_t)(*slot_of(targets, &centres[i]) - 1) * terms;
+            offsets[i] *= ratio;
         }
+        ptrdiff_t i = 0;
+        for (; i + GROUP <= taken; i += GROUP)
+            evaluate(GROUP, locals + i, offsets + i, max_order, sums + first + i, stride);
+        for (; i < taken; i++)
+            evaluate(1, locals + i, offsets + i, max_order, sums + first + i, stride);
     }
 }
