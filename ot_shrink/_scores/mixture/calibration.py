@@ -5,93 +5,110 @@ noise's own. With unequal noise it also spreads the noisiest rows widely, on lit
 Dealing out the expected law in the order of the posterior means mends both.
 """
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 
-from ot_shrink._scores.mixture.target import Cdf
+from ot_shrink._scores.mixture.target import Cdf, Posterior
+from ot_shrink._scores.mixture.transport import Maps
+from ot_shrink._scores.mixture.trend import inequality
 from ot_shrink._summary.sample import Sample
-from ot_shrink._types import Floats
+from ot_shrink._types import Floats, Indices
 
 MAX_SHIFT = 1.5  # in a row's own sigmas, from the limit map: precise rows stay where they are
 ROUNDS = 3  # with unequal noise, for noisy rows to make up what precise ones may not move
-SMOOTHING = np.array([1.0, 2.0, 1.0])  # over knots
+TIE_BREAK = 1e-9  # a slope that keeps rows in order where the map is flat
 # Chance makes n times the integral of the squared gap between the CDFs this many sigmas.
 CHANCE_GAP = 0.24
 MISFIT = 4.0  # a gap this many times larger is structure that the fit missed, not chance
 
 
-def calibrated(
-    sample: Sample,
-    knots: Floats,
-    levels: Floats,
-    limit: Floats,
-    means: Floats,
-    target: Cdf,
-    inequality: float,
-) -> tuple[Floats, float]:
-    """Return the steered table, and how far from 0 to 1 the ``target`` was trusted."""
-    room = MAX_SHIFT * levels[:, None]
-    # A shift that varies from knot to knot is of use only to rows whose noise spans the step.
-    resolved = 1 / (1 + (np.gradient(knots) / levels[:, None]) ** 2)
-    start = limit + inequality * resolved * np.clip(means - limit, -room, room)
-    table = np.maximum.accumulate(start, axis=1) + 1e-9 * knots
-    typical = int(np.argmin(np.abs(np.log(levels))))
+class Ranked(NamedTuple):
+    """Mapped rows, in increasing order."""
 
+    values: Floats
+    weights: Floats
+    ranks: Floats
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where the sample's points lie in a table of shape (levels, knots)."""
+
+    sample: Sample
+    corners: Indices  # (4, points), into the flattened table
+    shares: Floats  # (4, points)
+
+    @classmethod
+    def of(cls, sample: Sample, knots: Floats, levels: Floats) -> "Placement":
+        """Return the weights of bilinear interpolation."""
+        columns, along = _neighbours(sample.values, knots)
+        rows, across = _neighbours(sample.sigmas, levels)
+        corners = rows[:, None] * len(knots) + columns
+        return cls(sample, corners.reshape(4, -1), (across[:, None] * along).reshape(4, -1))
+
+    def ranked(self, table: Floats) -> Ranked:
+        """Return the table's values at the points."""
+        values = np.einsum("ij,ij->j", self.shares, table.ravel()[self.corners])
+        order = np.argsort(values)
+        weights = self.sample.weights[order]
+        return Ranked(values[order], weights, (np.cumsum(weights) - weights / 2) / weights.sum())
+
+
+def calibrated(
+    placement: Placement, knots: Floats, levels: Floats, maps: Maps, posterior: Posterior
+) -> tuple[Floats, float]:
+    """Return the steered table, and how far from 0 to 1 the ``posterior`` was trusted."""
+    unequal = inequality(placement.sample.sigmas, placement.sample.weights)
+    typical = int(np.argmin(np.abs(np.log(levels))))
+    low, high = (maps.values + side * MAX_SHIFT * levels[:, None] for side in (-1, 1))
+    # A shift that varies from knot to knot is of use only to rows whose noise spans the step.
+    resolved = 1 / (1 + (np.gradient(knots) / levels[:, None]) ** 4)
+
+    table = maps.values + unequal * resolved * (np.clip(maps.means, low, high) - maps.values)
     trust = 1.0
-    for attempt in range(ROUNDS if inequality else 1):
-        values, weights, ranks = mapped_rows(sample, knots, levels, table)
+    for attempt in range(ROUNDS if unequal else 1):
+        table = np.maximum.accumulate(table, axis=1) + TIE_BREAK * knots
+        rows = placement.ranked(table)
         if attempt == 0:
-            trust = max(_trust(values, weights, ranks, target), inequality)
-        shifts = _smoothed(table[typical], values, weights, target.quantile(ranks) - values)
-        table = table + trust * resolved * np.interp(table, table[typical], shifts)
-        table = np.clip(table, limit - room, limit + room)
-        if inequality:
-            table = np.maximum.accumulate(table, axis=1) + 1e-9 * knots
+            trust = max(_trust(rows, posterior.mean), unequal)
+        dealt = _dealt(table, table[typical], rows, posterior.target)
+        table = np.clip(table + trust * resolved * (dealt - table), low, high)
     return table, trust
 
 
-def mapped_rows(
-    sample: Sample, knots: Floats, levels: Floats, table: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return the table's values at the sample's points, in order, with their weights and ranks."""
-    column, right = _place(sample.values, knots)
-    padded = np.vstack([table, table[-1]])  # so that one level is no special case
-    row, upper = _place(sample.sigmas, np.append(levels, 2 * levels[-1]))
-    lower_values, upper_values = (
-        padded[r, column] + right * (padded[r, column + 1] - padded[r, column]) for r in (row, row + 1)
+def _dealt(values: Floats, grid: Floats, rows: Ranked, target: Cdf) -> Floats:
+    """Return the target's quantiles at the ranks that ``values`` have among the rows.
+
+    The rows' CDF is first smoothed over one step of ``grid``. Past the last row, the shift stays.
+    """
+    index, shares = _neighbours(rows.values, grid)
+    mass, places, ranks = (
+        np.bincount(index.ravel(), (shares * (rows.weights * term)).ravel())
+        for term in (1, shares[1] + index[0], rows.ranks)
     )
-    values = lower_values + upper * (upper_values - lower_values)
-    order = np.argsort(values)
-    weights = sample.weights[order]
-    return values[order], weights, (np.cumsum(weights) - weights / 2) / sample.count
+    seen = mass > 0
+    places = np.interp(places[seen] / mass[seen], np.arange(len(grid)), grid)
+    inside = np.clip(values, places[0], places[-1])
+    return target.quantile(np.interp(inside, places, ranks[seen] / mass[seen])) + (values - inside)
 
 
-def _trust(values: Floats, weights: Floats, ranks: Floats, target: Cdf) -> float:
-    """Return 1 if the rows differ from the target by chance, falling to 0 if by much more.
+def _trust(rows: Ranked, expected: Cdf) -> float:
+    """Return 1 if the rows differ from the ``expected`` law by chance, falling to 0 if by more.
 
     Posteriors under a law that lacks a real spike would widen that spike.
     """
-    gaps = ranks - np.interp(values, *target)
-    # Between two CDFs, the integral of gap² dx is that of |gap| |shift| dp.
-    chance = CHANCE_GAP / weights.sum()
-    observed = np.average(np.abs(gaps * (target.quantile(ranks) - values)), weights=weights)
-    return float(1 / (1 + (observed / (MISFIT * chance)) ** 4))
+    gaps = rows.ranks - np.interp(rows.values, *expected)
+    shifts = expected.quantile(rows.ranks) - rows.values
+    # Between two CDFs, the integral of gap² dx is about that of |gap| |shift| dp.
+    observed = float(np.sum(rows.weights * np.abs(gaps * shifts)))
+    return 1 / (1 + min(observed / (MISFIT * CHANCE_GAP), 1e6) ** 4)
 
 
-def _smoothed(grid: Floats, values: Floats, weights: Floats, shifts: Floats) -> Floats:
-    """Return local means of the shifts at ``grid``, interpolated where there are no rows."""
-    index, right = _place(values, grid)
-
-    def spread(amounts: Floats) -> Floats:
-        binned = np.bincount(index, amounts * (1 - right), len(grid))
-        return np.convolve(binned + np.bincount(index + 1, amounts * right, len(grid)), SMOOTHING, "same")
-
-    mass, total = spread(weights), spread(weights * shifts)
-    seen = np.flatnonzero(mass > 0)
-    return np.interp(np.arange(len(grid)), seen, total[seen] / mass[seen])
-
-
-def _place(x: Floats, grid: Floats) -> tuple[np.ndarray, Floats]:
-    """Return the interval of ``grid`` that holds each x, and how far along it x lies."""
+def _neighbours(x: Floats, grid: Floats) -> tuple[Indices, Floats]:
+    """Return the two points of ``grid`` around each x, and their shares of it."""
     position = np.interp(x, grid, np.arange(len(grid)))
-    index = np.minimum(position.astype(np.intp), len(grid) - 2)
-    return index, position - index
+    left = position.astype(np.intp)
+    along = position - left
+    return np.array([left, np.minimum(left + 1, len(grid) - 1)]), np.array([1 - along, along])

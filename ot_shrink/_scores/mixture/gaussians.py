@@ -15,7 +15,8 @@ MAX_COMPONENTS = 12
 # invents humps, so each further component must earn more than its share of the evidence.
 COMPONENT_COST = 3.5
 ATOM_COST = 1.0
-PRIOR_SDS = (1.5, 2.0, 1.0)  # of a log weight, of a mean in the signal's sds, of a log sd
+PRIOR_SDS = (1.5, 2.0, 0.5)  # of a log weight, of a mean in the signal's sds, of a log sd
+SHARED_SD = 0.8  # of a further term that the log sds share, since humps tend to be alike
 CONTENDER = 8.0  # a fit this far behind in evidence is not tried with atoms
 
 
@@ -74,7 +75,9 @@ def _layout(size: int, atoms: int) -> tuple[Floats, Floats]:
     """Give each weight, mean and sd a parameter of its own, except the atoms' sds."""
     free = 3 * size - atoms
     design = np.eye(3 * size, free).reshape(3, size, free)
-    return design, np.diag(np.repeat(PRIOR_SDS, size)[:free] ** -2.0)
+    covariance = np.diag(np.repeat(PRIOR_SDS, size)[:free] ** 2)
+    covariance[2 * size :, 2 * size :] += SHARED_SD**2
+    return design, np.linalg.inv(covariance)
 
 
 def _growths(bins: Bins, law: Mixture) -> list[Mixture]:

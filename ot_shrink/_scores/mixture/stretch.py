@@ -30,7 +30,7 @@ COMPONENTS = 41
 SEGMENTS = 13
 PRIOR_SDS = (1.0, 0.35, 0.3)  # of log psi's constant, slope and bend; a uniform law's bend is 0.5
 PENALTIES = 10.0 ** np.array([3, 1.5, 0.5, -0.5, -1.5, -2.5, -3.5])
-LOG_ODDS = -1.0  # for each penalty
+LOG_ODDS = -1.4  # for each penalty
 ATOM_COST = 3.5  # an atom also fits a mere peak, and then does harm
 
 

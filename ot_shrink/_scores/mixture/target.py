@@ -26,26 +26,29 @@ class Cdf(NamedTuple):
         return np.interp(p, self.p, self.x)
 
 
+class Posterior(NamedTuple):
+    """The expected law of these very rows' signals, with the fits blended in two ways."""
+
+    mean: Cdf  # by their CDFs, as the limit map's law is
+    target: Cdf  # by their quantiles, as suits the Wasserstein distance
+
+
 def population_law(signal: Signal, grid: Floats) -> Cdf:
     """Return the fitted law of the signal."""
     cdf, bins = _cumulative(masses(signal.law, grid)), signal.bins
     return _pooled(signal.trend, bins, grid, [cdf] * len(bins.groups()))
 
 
-def sample_law(signal: Signal, bins: Bins, grid: Floats) -> Cdf:
-    """Return the expected law of these very rows' signals, given their noisy values.
-
-    For one fitted law it is the mean of the rows' posteriors (Shen and Louis, 1998). The fits are
-    blended by their quantiles, as suits the Wasserstein distance.
-    """
+def sample_posterior(signal: Signal, bins: Bins, grid: Floats) -> Posterior:
+    """Return the mean of the rows' posterior laws."""
     bins = signal.trend.removed_from(bins)
     laws = [
         _pooled(signal.trend, bins, grid, _mean_posteriors(fit.law, bins, grid))
         for fit in signal.fits
     ]
-    p = np.unique(np.concatenate([law.p for law in laws]))
-    p = _thinned(p)
-    return Cdf(signal.weights @ np.array([law.quantile(p) for law in laws]), p)
+    mean = Cdf(laws[0].x, signal.weights @ np.array([law.p for law in laws]))
+    p = _thinned(np.unique([law.p for law in laws]))
+    return Posterior(mean, Cdf(signal.weights @ np.array([law.quantile(p) for law in laws]), p))
 
 
 def _mean_posteriors(law: Mixture, bins: Bins, grid: Floats) -> list[Floats]:

@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ot_shrink._kernels._scores import mixture_scores
 from ot_shrink._kernels._tails import tails
 from ot_shrink._scores.mixture.family import Mixture
 from ot_shrink._scores.mixture.search import Signal
+from ot_shrink._series.terms import partial_sums
+from ot_shrink._series.truncation import guarded_sum
 from ot_shrink._types import Floats
 
 NARROW = np.array([-5, -3, -2, -1.2, -0.4, 0.4, 1.2, 2, 3, 5])  # points for a component, in sds
@@ -21,6 +24,13 @@ class Level(NamedTuple):
     sigma: float
     location: float
     scale: float
+
+
+class Maps(NamedTuple):
+    """A transport map and the posterior mean, each of shape (levels, knots)."""
+
+    values: Floats
+    means: Floats
 
 
 def each_level(signal: Signal, knots: Floats, levels: Floats) -> Iterator[Level]:
@@ -42,8 +52,8 @@ def signal_grid(signal: Signal, knots: Floats) -> Floats:
     return np.unique(np.concatenate(grids))
 
 
-def limit_maps(signal: Signal, knots: Floats, levels: Floats, grid: Floats) -> tuple[Floats, Floats]:
-    """Return the Brenier map F⁻¹∘G and the posterior mean, each of shape (levels, knots)."""
+def limit_maps(signal: Signal, knots: Floats, levels: Floats, grid: Floats) -> Maps:
+    """Return the Brenier map F⁻¹∘G and the posterior mean."""
     weights, means, sds = signal.law
     signal_odds = np.maximum.accumulate(_log_odds(*tails(weights, means, sds, grid)[:2]))
     maps = np.empty((2, len(levels), len(knots)))
@@ -55,20 +65,26 @@ def limit_maps(signal: Signal, knots: Floats, levels: Floats, grid: Floats) -> t
         resolved = (density > 0) / (1 + (np.interp(u, grid, np.gradient(grid)) / (8 * sigma)) ** 2)
         moves = np.array([resolved * (limit - u) + (1 - resolved) * pull / 2, pull])
         maps[:, row] = knots + scale * moves
-    return maps[0], maps[1]
+    return Maps(*maps)
+
+
+def linear_maps(signal: Signal, knots: Floats, levels: Floats) -> Maps:
+    """Return the maps for a normal U with the same mean and variance."""
+    centre, variance = signal.bins.normal
+    locations, scales = signal.trend.at(levels[:, None])
+    centres = locations + scales * centre
+    kept = variance / (variance + (levels[:, None] / scales) ** 2)
+    return Maps(centres + np.sqrt(kept) * (knots - centres), centres + kept * (knots - centres))
 
 
 def series_maps(signal: Signal, knots: Floats, levels: Floats, order: int) -> Floats:
     """Return T_K from the scores of the fitted noisy law, of shape (levels, knots)."""
-    from ot_shrink._laws.gaussian_mixture import mixture_scores
-    from ot_shrink._series.terms import partial_sums
-    from ot_shrink._series.truncation import guarded_sum
-
     weights, means, sds = signal.law
     rows = []
     for u, sigma, location, scale in each_level(signal, knots, levels):
         scores = mixture_scores(weights, means, np.hypot(sds, sigma), u, 2 * order - 1)[1:]
-        rows.append(location + scale * guarded_sum(partial_sums(u, scores, sigma**2 / 2)))
+        in_sigmas = guarded_sum(partial_sums(u, scores, sigma**2 / 2) / sigma)
+        rows.append(location + scale * sigma * in_sigmas)
     return np.array(rows)
 
 
