@@ -1,6 +1,6 @@
 from typing import TypedDict
 
-from ot_shrink._types import Floats
+from ot_shrink._types import Floats, Indices
 
 class _Mode(TypedDict):
     log_likelihood: float
@@ -11,6 +11,7 @@ class _Mode(TypedDict):
 
 def mode(
     data: Floats,
+    group_starts: Indices,
     offset: Floats,
     design: Floats,
     chain: Floats | None,

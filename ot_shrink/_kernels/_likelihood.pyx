@@ -9,12 +9,12 @@ cdef extern from "likelihood.h" nogil:
         const double *value
         const double *variance
         const double *count
-        int points
+        const Py_ssize_t *start
         const double *offset
         const double *design
         const double *chain
         const double *precision
-        int components, parameters
+        int groups, components, parameters
 
     ctypedef struct Mode:
         double log_likelihood, log_prior, log_determinant
@@ -25,31 +25,33 @@ cdef extern from "likelihood.h" nogil:
 
 def mode(
     const double[:, ::1] data,
+    const Py_ssize_t[::1] group_starts,
     const double[:, ::1] offset,
-    const double[:, :, ::1] design,
+    const double[:, :, :, ::1] design,
     const double[:, ::1] chain,
     const double[:, ::1] precision,
     start,
     double tolerance,
     int max_steps,
 ):
-    """Return theta, the mixture and the fields of Mode.
+    """Return theta, each group's mixture and the fields of Mode.
 
     The rows of ``data`` are the values, their noise variances and their counts.
     """
     theta = np.array(start, dtype=np.float64)
-    mixture = np.empty((3, offset.shape[1]))
+    mixture = np.empty((design.shape[0], 3, offset.shape[1]))
     cdef double[::1] theta_view = theta
-    cdef double[:, ::1] mixture_view = mixture
+    cdef double[:, :, ::1] mixture_view = mixture
     cdef const double *links = NULL if chain is None else &chain[0, 0]
     cdef Problem problem = Problem(
-        &data[0, 0], &data[1, 0], &data[2, 0], data.shape[1],
-        &offset[0, 0], &design[0, 0, 0], links, &precision[0, 0], design.shape[1], design.shape[2],
+        &data[0, 0], &data[1, 0], &data[2, 0], &group_starts[0],
+        &offset[0, 0], &design[0, 0, 0, 0], links, &precision[0, 0],
+        design.shape[0], design.shape[2], design.shape[3],
     )
     cdef int path = active_path()
     cdef Mode found
     with nogil:
-        found = find_mode(path, &problem, &theta_view[0], tolerance, max_steps, &mixture_view[0, 0])
+        found = find_mode(path, &problem, &theta_view[0], tolerance, max_steps, &mixture_view[0, 0, 0])
     if found.steps < 0:
         raise MemoryError
     return theta, mixture, found

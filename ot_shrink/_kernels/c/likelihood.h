@@ -6,8 +6,9 @@
  *     mean       = offset[1] + design[1] theta + chain sd
  *     log sd     = offset[2] + design[2] theta
  *
- * The prior on theta is normal, with mean 0. A component's noise variance is a point's, times
- * offset[3]. */
+ * A component's noise variance is a point's, times offset[3]. The points come in groups, each
+ * with a design of its own, so that the law may depend on sigma. The prior on theta is normal,
+ * with mean 0. */
 #ifndef OTS_LIKELIHOOD_H
 #define OTS_LIKELIHOOD_H
 
@@ -15,12 +16,12 @@
 
 typedef struct {
     const double *value, *variance, *count; /* (points,): y, sigma^2 and the number of rows */
-    int points;
-    const double *offset;    /* (4, components) */
-    const double *design;    /* (3, components, parameters) */
-    const double *chain;     /* (components, components), or NULL for zero */
-    const double *precision; /* (parameters, parameters), of the prior */
-    int components, parameters;
+    const ptrdiff_t *start;                 /* (groups + 1,): where each group's points begin */
+    const double *offset;                   /* (4, components) */
+    const double *design;                   /* (groups, 3, components, parameters) */
+    const double *chain;                    /* (components, components), or NULL for zero */
+    const double *precision;                /* (parameters, parameters), of the prior */
+    int groups, components, parameters;
 } Problem;
 
 typedef struct {
@@ -32,7 +33,7 @@ typedef struct {
 } Mode;
 
 /* Damped Newton steps move `theta` until one would gain less than `tolerance` in log posterior.
- * Fills `mixture` (3, components) with the weights, means and sds. */
+ * Fills `mixture` (groups, 3, components) with the weights, means and sds. */
 OTS_DECLARE(Mode, find_mode, const Problem *problem, double *theta, double tolerance,
             int max_steps, double *mixture);
 #define find_mode(path, ...) OTS_PICK(path, find_mode)(__VA_ARGS__)

@@ -8,7 +8,7 @@ from ot_shrink._scores.mixture.bins import Bins
 from ot_shrink._scores.mixture.calibration import Placement, calibrated
 from ot_shrink._scores.mixture.search import Signal, fit_signal
 from ot_shrink._scores.mixture.target import Cdf, population_law, sample_posterior
-from ot_shrink._scores.mixture.transport import limit_maps, linear_maps, series_maps, signal_grid
+from ot_shrink._scores.mixture.transport import limit_maps, linear_maps, series_maps
 from ot_shrink._scores.protocol import Estimate, Order
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
@@ -20,26 +20,24 @@ def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Est
     if order == "auto":
         return _steered(sample, knots, levels, signal)
 
-    grid = signal_grid(signal, knots)
-    values, means = limit_maps(signal, knots, levels, grid)
+    values, means = limit_maps(signal, knots, levels)
     if order < math.inf:
         values = series_maps(signal, knots, levels, int(order))
     # A low order's values have a law of their own, which for equal noise the map layer finds.
     own_law = order < math.inf and np.ptp(sample.classes) == 0
-    law = None if own_law else population_law(signal, grid)
+    law = None if own_law else population_law(signal, knots)
     return Estimate(values, order, signal.describe(), signal.converged, means, law)
 
 
 def _steered(sample: Sample, knots: Floats, levels: Floats, signal: Signal) -> Estimate:
-    grid = signal_grid(signal, knots)
-    limit = limit_maps(signal, knots, levels, grid)
+    limit = limit_maps(signal, knots, levels)
     # The posteriors need bins about as close as the knots, but groups of sigma share that number.
-    bins = Bins.of(sample, len(knots) // min(1 + len(signal.bins.groups()), 6), blur=False)
-    posterior = sample_posterior(signal, bins, grid)
+    bins = Bins.of(sample, len(knots) // min(1 + len(signal.bins.groups), 6), blur=False)
+    posterior = sample_posterior(signal, bins, knots)
     placement = Placement.of(sample, knots, levels)
     values, trust = calibrated(placement, knots, levels, limit, posterior)
     p = posterior.target.p
-    x = trust * posterior.target.x + (1 - trust) * population_law(signal, grid).quantile(p)
+    x = trust * posterior.target.x + (1 - trust) * population_law(signal, knots).quantile(p)
     means, detail = limit.means, signal.describe()
 
     if doubt := signal.doubt():

@@ -1,15 +1,17 @@
 """The sample on bins that are coarse enough for a likelihood to be cheap."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from ot_shrink._scores.linear import normal_fit
+from ot_shrink._scores.mixture.trend import Trend
 from ot_shrink._summary.sample import Sample, two_point_rule
 from ot_shrink._summary.warp import Warp
-from ot_shrink._types import Floats
+from ot_shrink._types import Floats, Indices
 
 CLASSES_PER_GROUP = 3  # sigma varies by 30% in a group, so its pooled noise is all but Gaussian
 BIN_WIDTH = 0.7  # in sigmas; the rule's error in a log density is then about 1e-4
@@ -25,6 +27,7 @@ class Bins:
     noise: Floats
     counts: Floats
     sigmas: Floats  # of each point's group, in increasing order
+    trend: Trend = field(default_factory=Trend)  # what has been taken out of the values
 
     @classmethod
     def of(cls, sample: Sample, most: int, *, blur: bool) -> "Bins":
@@ -35,7 +38,19 @@ class Bins:
         """
         labels = (sample.classes - sample.classes.min()) // CLASSES_PER_GROUP
         groups = [sample[labels == label] for label in np.unique(labels)]
-        return cls(*np.hstack([_group_bins(group, most, blur) for group in groups]))
+        values, noise, counts, sigmas = np.hstack([_group_bins(g, most, blur) for g in groups])
+        return cls(values, noise, counts, sigmas)
+
+    def without(self, trend: Trend) -> "Bins":
+        """Return the noisy values of U, where the signal is m(sigma) + s(sigma) U."""
+        location, scale = trend.at(self.sigmas)
+        values, noise = (self.values - location) / scale, self.noise / scale**2
+        return Bins(values, noise, self.counts, self.sigmas, trend)
+
+    @cached_property
+    def log_odds(self) -> float:
+        """What to add to the evidence for a law of U, to compare it with that for no trend."""
+        return self.trend.log_odds - float(self.counts @ np.log(self.trend.at(self.sigmas)[1]))
 
     @cached_property
     def packed(self) -> Floats:
@@ -62,10 +77,27 @@ class Bins:
         """The signal's sd, or a third of the noise's if less: the unit of every prior."""
         return max(math.sqrt(self.normal[1]), self.resolution / 3)
 
-    def groups(self) -> list[slice]:
-        """Return the points of each group."""
-        starts = [0, *np.flatnonzero(np.diff(self.sigmas)) + 1]
-        return list(map(slice, starts, [*starts[1:], None]))
+    @cached_property
+    def starts(self) -> Indices:
+        """Where each group begins, and where the last one ends."""
+        return np.flatnonzero(np.diff(self.sigmas, prepend=0, append=np.inf))
+
+    @cached_property
+    def groups(self) -> list[tuple[slice, float]]:
+        """The points and the sigma of each group."""
+        return [(slice(a, b), float(self.sigmas[a])) for a, b in pairwise(self.starts)]
+
+    def noise_score(self, sigmas: Floats | float) -> Floats:
+        """Return log sigma in its own sds, kept within the data's range and away from strays."""
+        centre, sd, low, high = self._log_sigma
+        return np.clip((np.log(sigmas) - centre) / sd, low, high)
+
+    @cached_property
+    def _log_sigma(self) -> tuple[float, float, float, float]:
+        logs = np.log(self.sigmas)
+        centre = float(self.counts @ logs) / self.count
+        sd = math.sqrt(self.counts @ (logs - centre) ** 2 / self.count) + 1e-9
+        return centre, sd, max((logs[0] - centre) / sd, -3), min((logs[-1] - centre) / sd, 3)
 
 
 def _group_bins(group: Sample, most: int, blur: bool) -> Floats:

@@ -5,6 +5,7 @@ noise's own. With unequal noise it also spreads the noisiest rows widely, on lit
 Dealing out the expected law in the order of the posterior means mends both.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from ot_shrink._types import Floats, Indices
 
 MAX_SHIFT = 1.5  # in a row's own sigmas, from the limit map: precise rows stay where they are
 ROUNDS = 3  # with unequal noise, for noisy rows to make up what precise ones may not move
+ALLOWED_MISS = 0.5  # in squared W2 from the target, over the variance of the signal's mean
 TIE_BREAK = 1e-9  # a slope that keeps rows in order where the map is flat
 # Chance makes n times the integral of the squared gap between the CDFs this many sigmas.
 CHANCE_GAP = 0.24
@@ -60,21 +62,40 @@ def calibrated(
     placement: Placement, knots: Floats, levels: Floats, maps: Maps, posterior: Posterior
 ) -> tuple[Floats, float]:
     """Return the steered table, and how far from 0 to 1 the ``posterior`` was trusted."""
-    unequal = inequality(placement.sample.sigmas, placement.sample.weights)
+    sample, target = placement.sample, posterior.target
+    unequal = inequality(sample.sigmas, sample.weights)
     typical = int(np.argmin(np.abs(np.log(levels))))
     low, high = (maps.values + side * MAX_SHIFT * levels[:, None] for side in (-1, 1))
     # A shift that varies from knot to knot is of use only to rows whose noise spans the step.
     resolved = 1 / (1 + (np.gradient(knots) / levels[:, None]) ** 4)
 
-    table = maps.values + unequal * resolved * (np.clip(maps.means, low, high) - maps.values)
-    trust = 1.0
-    for attempt in range(ROUNDS if unequal else 1):
+    def ordered(table: Floats) -> tuple[Floats, Ranked]:
         table = np.maximum.accumulate(table, axis=1) + TIE_BREAK * knots
-        rows = placement.ranked(table)
-        if attempt == 0:
-            trust = max(_trust(rows, posterior.mean), unequal)
-        dealt = _dealt(table, table[typical], rows, posterior.target)
-        table = np.clip(table + trust * resolved * (dealt - table), low, high)
+        return table, placement.ranked(table)
+
+    def steer(table: Floats, rows: Ranked) -> Floats:
+        dealt = _dealt(table, table[typical], rows, target)
+        return np.clip(table + trust * resolved * (dealt - table), low, high)
+
+    table, rows = ordered(maps.values)
+    trust = max(_trust(rows, posterior.mean), unequal)
+    if not unequal:
+        return steer(table, rows), trust
+
+    def lean(share: float) -> tuple[Floats, float]:
+        """Start this far toward the posterior means; return the table and its squared miss."""
+        toward = resolved * (np.clip(maps.means, low, high) - maps.values)
+        table, rows = ordered(maps.values + share * toward)
+        for _ in range(ROUNDS):
+            table, rows = ordered(steer(table, rows))
+        misses = (target.quantile(rows.ranks) - rows.values) ** 2
+        return table, float(np.average(misses, weights=rows.weights))
+
+    # Precise rows may be unable to make room for noisy ones, and the law comes first.
+    table, miss = lean(unequal)
+    allowed = ALLOWED_MISS * np.cov(rows.values, aweights=rows.weights, ddof=0) / sample.count
+    if miss > allowed:
+        table, _ = lean(unequal * math.sqrt(allowed / miss))
     return table, trust
 
 

@@ -37,13 +37,21 @@ class Family:
     precision: Floats
     log_odds: float  # the family's prior odds against a single Gaussian
     chain: Floats | None = None
+    atoms: int = 0  # how many of the last components are atoms
+    slopes: Floats | None = None  # added to the design, times each row's noise score
 
     def fit(self, bins: Bins, start: Floats, max_steps: int = MAX_STEPS) -> "Fit":
         """Climb from ``start`` to a mode of the posterior, and apply Laplace's approximation."""
-        theta, mixture, mode = _likelihood.mode(
+        starts, designs = bins.starts[[0, -1]], self.design[None]
+        if self.slopes is not None:
+            starts = bins.starts
+            scores = bins.noise_score(bins.sigmas[starts[:-1]])
+            designs = self.design + scores[:, None, None, None] * self.slopes
+        theta, mixtures, mode = _likelihood.mode(
             bins.packed,
+            starts,
             self.offset,
-            self.design,
+            designs,
             self.chain,
             self.precision,
             start,
@@ -52,9 +60,19 @@ class Family:
         )
         height = mode["log_likelihood"] + mode["log_prior"]
         volume = (np.linalg.slogdet(self.precision)[1] - mode["log_determinant"]) / 2
-        evidence = float(height + volume + self.log_odds)
+        evidence = float(height + volume + self.log_odds + bins.log_odds)
         evidence = evidence if math.isfinite(evidence) else -math.inf
-        return Fit(self, theta, Mixture(*mixture), height, evidence, bool(mode["converged"]))
+        law = Mixture(*mixtures[0]) if self.slopes is None else self.law(theta, 0.0)
+        return Fit(self, bins, theta, law, height, evidence, bool(mode["converged"]))
+
+    def law(self, theta: Floats, noise_score: float | Floats) -> Mixture:
+        """Return the member for rows of this noise score, in a family with slopes."""
+        assert self.slopes is not None
+        log_weights, means, log_sds = (
+            self.offset[:NOISE] + (self.design + noise_score * self.slopes) @ theta
+        )
+        weights = np.exp(np.maximum(log_weights - log_weights.max(), -250))
+        return Mixture(weights / weights.sum(), means, np.exp(np.clip(log_sds, -100, 100)))
 
     def fit_path(self, bins: Bins, start: Floats, penalties: Floats) -> list["Fit"]:
         """Fit with each of the ``penalties`` added to the precision, until the evidence falls."""
@@ -72,11 +90,26 @@ class Fit:
     """A fitted law."""
 
     family: Family
+    bins: Bins
     theta: Floats
-    law: Mixture
+    law: Mixture  # of the bins' values without their noise, at a typical sigma
     height: float  # the log posterior
     evidence: float  # the log of the marginal likelihood times the prior odds
     converged: bool
+
+    @property
+    def follows_sigma(self) -> bool:
+        """Whether the signal's law depends on a row's sigma."""
+        return self.family.slopes is not None or self.bins.trend.terms > 0
+
+    def law_at(self, sigma: float) -> Mixture:
+        """Return the signal's law for rows with this sigma."""
+        if self.family.slopes is not None:
+            return self.family.law(self.theta, self.bins.noise_score(sigma))
+        if not self.bins.trend.terms:
+            return self.law
+        location, scale = self.bins.trend.at(np.array(sigma))
+        return Mixture(self.law.weights, location + scale * self.law.means, scale * self.law.sds)
 
 
 def best(fits: list[Fit]) -> Fit:

@@ -1,34 +1,40 @@
-"""A few Gaussians, some of which may be atoms: the family for humps and spikes."""
+"""A few Gaussians, some of which may be atoms: the family for humps and spikes.
+
+With slopes, each component's log weight, mean and log sd are linear in log sigma. That suits a
+signal whose mix of kinds changes with the noise, as when the weak hitters who seldom bat are
+pitchers.
+"""
 
 import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ot_shrink._kernels._tails import tails
 from ot_shrink._scores.mixture.bins import Bins
-from ot_shrink._scores.mixture.family import ATOM, MEAN, SD, Family, Fit, Mixture, best, blank
+from ot_shrink._scores.mixture.family import ATOM, MEAN, SD, WEIGHT, Family, Fit, best, blank
 from ot_shrink._types import Floats
 
-MAX_COMPONENTS = 12
+MAX_COMPONENTS, MAX_SLOPED_COMPONENTS = 12, 5
 # Log prior odds. Real signals are seldom Gaussian mixtures, and such a fit to one that is not
 # invents humps, so each further component must earn more than its share of the evidence.
 COMPONENT_COST = 3.5
 ATOM_COST = 1.0
-PRIOR_SDS = (1.5, 2.0, 0.5)  # of a log weight, of a mean in the signal's sds, of a log sd
+# Of a log weight, a mean in the signal's sds and a log sd, and then of their slopes.
+PRIOR_SDS = np.array([1.5, 2.0, 0.5, 1.5, 0.5, 0.3])
 SHARED_SD = 0.8  # of a further term that the log sds share, since humps tend to be alike
 CONTENDER = 8.0  # a fit this far behind in evidence is not tried with atoms
 
 
-def search(bins: Bins, rival: float = -math.inf) -> list[Fit]:
+def search(bins: Bins, rival: float, *, sloped: bool = False) -> list[Fit]:
     """Add components while that pays, then turn the narrow ones into atoms.
 
     The search gives up sooner once it trails the ``rival`` evidence of another family.
     """
-    start = Mixture(np.ones(1), np.array([bins.normal[0]]), np.array([bins.scale]))
-    fits = [_fit(bins, start)]
-    for _ in range(1, MAX_COMPONENTS):
-        grown = [_fit(bins, start) for start in _growths(bins, fits[-1].law)]
+    normal = np.array([1, bins.normal[0], bins.scale, 0, 0, 0])
+    fits = [_fit(bins, normal[: 6 if sloped else 3, None])]
+    for _ in range(1, MAX_SLOPED_COMPONENTS if sloped else MAX_COMPONENTS):
+        grown = [_fit(bins, start) for start in _growths(fits[-1])]
         fits.append(max(grown, key=lambda fit: fit.height))
         if len(fits) > 2:
             gain = fits[-1].height - fits[-3].height
@@ -39,78 +45,79 @@ def search(bins: Bins, rival: float = -math.inf) -> list[Fit]:
             break
     leader = max(rival, best(fits).evidence)
     contenders = [fit for fit in fits if fit.evidence > leader - CONTENDER] or [best(fits)]
-    return fits + [spiked for fit in contenders for spiked in _with_atoms(bins, fit)]
+    return fits + [spiked for fit in contenders for spiked in _with_atoms(fit)]
 
 
-def has_atoms(fit: Fit) -> int:
-    """Return how many components of a fit of this family are atoms. They come last."""
-    return 3 * len(fit.law.weights) - len(fit.theta)
-
-
-def _fit(bins: Bins, start: Mixture, atoms: int = 0) -> Fit:
-    size = len(start.weights)
-    design, precision = _layout(size, atoms)
-    design = design * np.array([1, bins.scale, 1])[:, None, None]
+def _fit(bins: Bins, start: Floats, atoms: int = 0) -> Fit:
+    """Fit from ``start``: a column for each component, of weight, mean, sd and any slopes."""
+    size = start.shape[1]
+    free, designs, precision = _layout(*start.shape, atoms)
+    design, *slopes = designs * np.array([1, bins.scale, 1])[:, None, None]
     offset, _ = blank(size, 0)
     offset[MEAN] = bins.normal[0]
     offset[SD] = math.log(bins.scale / size**0.7)  # more components are each narrower
 
-    log_weights = np.log(start.weights)
-    theta = np.concatenate(
-        [
-            log_weights - log_weights.mean(),
-            (start.means - offset[MEAN]) / bins.scale,
-            np.log(start.sds) - offset[SD],
-        ]
-    )
+    theta = start.copy()
+    theta[WEIGHT] = np.log(start[WEIGHT]) - np.log(start[WEIGHT]).mean()
+    theta[MEAN] = (start[MEAN] - offset[MEAN]) / bins.scale
+    theta[SD] = np.log(start[SD]) - offset[SD]
     offset[SD, size - atoms :] = math.log(ATOM * bins.resolution)
+
     counts = ((size - atoms, "Gaussian"), (atoms, "atom"))
     name = " and ".join(f"{n} {noun}{'s' * (n > 1)}" for n, noun in counts if n)
     log_odds = -COMPONENT_COST * (size - 1) - ATOM_COST * (atoms > 0)
-    return Family(name, offset, design, precision, log_odds).fit(bins, theta[: len(precision)])
+    family = Family(name, offset, design, precision, log_odds, None, atoms, *slopes)
+    return family.fit(bins, theta[free])
 
 
-@lru_cache(maxsize=128)
-def _layout(size: int, atoms: int) -> tuple[Floats, Floats]:
-    """Give each weight, mean and sd a parameter of its own, except the atoms' sds."""
-    free = 3 * size - atoms
-    design = np.eye(3 * size, free).reshape(3, size, free)
-    covariance = np.diag(np.repeat(PRIOR_SDS, size)[:free] ** 2)
-    covariance[2 * size :, 2 * size :] += SHARED_SD**2
-    return design, np.linalg.inv(covariance)
+@lru_cache(maxsize=256)
+def _layout(rows: int, size: int, atoms: int) -> tuple[NDArray[np.bool_], Floats, Floats]:
+    """Return which entries of a start are parameters, their designs, and their precision.
+
+    An atom has no width, and stays put.
+    """
+    free = np.ones((rows, size), bool)
+    free[SD, size - atoms :] = free[3 + MEAN :, size - atoms :] = False
+    designs = np.eye(free.size)[:, free.ravel()].reshape(rows // 3, 3, size, -1)
+    quantity = np.nonzero(free)[0]
+    covariance = np.diag(PRIOR_SDS[quantity] ** 2) + SHARED_SD**2 * np.outer(*[quantity == SD] * 2)
+    return free, np.ascontiguousarray(designs), np.linalg.inv(covariance)
 
 
-def _growths(bins: Bins, law: Mixture) -> list[Mixture]:
-    """Return starts with one more component: a new one, or the largest split in two ways."""
-    weights, means, sds = law
-    k = int(np.argmax(weights * sds))
-
-    def split(share: float, shift: float, narrow: float, wide: float) -> Mixture:
-        start = np.column_stack([law, (weights[k] * share, means[k] + shift, sds[k] * wide)])
-        start[:, k] = weights[k] * (1 - share), means[k] - shift, sds[k] * narrow
-        return Mixture(*start)
-
-    added = Mixture(*np.column_stack([law, _best_addition(bins, law)]))
-    return [added, split(0.5, 0.7 * sds[k], 0.7, 0.7), split(0.3, 0, 0.5, 1.6)]
+def _columns(fit: Fit) -> Floats:
+    """Return a fit in the form of a start."""
+    if fit.family.slopes is None:
+        return np.array(fit.law)
+    slopes = fit.family.slopes @ fit.theta
+    slopes[MEAN] /= fit.bins.scale
+    return np.vstack([fit.law, slopes])
 
 
-def _best_addition(bins: Bins, law: Mixture) -> tuple[float, float, float]:
+def _growths(fit: Fit) -> list[Floats]:
+    """Return starts with one more component: the largest split in two ways, or a new one."""
+    columns = _columns(fit)
+    k = int(np.argmax(fit.law.weights * fit.law.sds))
+    weight, mean, sd = columns[:3, k]
+    apart, nested, added = (np.column_stack([columns, columns[:, k]]) for _ in range(3))
+    apart[:3, k] = weight / 2, mean - 0.7 * sd, 0.7 * sd
+    apart[:3, -1] = weight / 2, mean + 0.7 * sd, 0.7 * sd
+    nested[:3, k], nested[:3, -1] = (0.7 * weight, mean, sd / 2), (0.3 * weight, mean, 1.6 * sd)
+    if fit.family.slopes is not None:
+        return [apart, nested]
+    added[:, -1] = _best_addition(fit)
+    return [apart, nested, added]
+
+
+def _best_addition(fit: Fit) -> tuple[float, float, float]:
     """Return the weight, mean and sd of the new component that promises the most likelihood."""
-    density = np.concatenate(
-        [
-            tails(law.weights, law.means, np.hypot(law.sds, sigma), bins.values[group])[2]
-            for group in bins.groups()
-            for sigma in [math.sqrt(bins.noise[group].min())]
-        ]
-    )
-    density = np.maximum(density, 1e-100 / bins.scale)
+    bins, (weights, means, sds) = fit.bins, fit.law
+    variance = sds[:, None] ** 2 + bins.noise
+    density = weights @ _bell(means[:, None] - bins.values, variance)
     ordered = np.sort(bins.values)
-    sites = np.interp(np.linspace(0, 1, 33), np.linspace(0, 1, len(ordered)), ordered)
+    sites = np.interp(np.linspace(0, 1, 25), np.linspace(0, 1, len(ordered)), ordered)
     sds = np.array([0.3 * bins.resolution, 0.7 * bins.scale, 2 * bins.scale])
+    ratio = _bell(sites[:, None] - bins.values, sds[:, None, None] ** 2 + bins.noise) / density
 
-    variance = sds[:, None, None] ** 2 + bins.noise
-    ratio = np.exp(-0.5 * np.minimum((sites[:, None] - bins.values) ** 2 / variance, 500))
-    ratio *= 1 / (np.sqrt(2 * np.pi * variance) * density)
     # One Newton step in the new weight, with the ratios tempered so that outliers do not rule it.
     ratio = (ratio - 1) / (1 + ratio * min(2 / bins.count, 0.1))
     slope, curvature = ratio @ bins.counts, (ratio * ratio) @ bins.counts + 1e-9
@@ -119,16 +126,19 @@ def _best_addition(bins: Bins, law: Mixture) -> tuple[float, float, float]:
     return float(weight), float(sites[site]), float(sds[sd])
 
 
-def _with_atoms(bins: Bins, fit: Fit) -> list[Fit]:
+def _bell(offsets: Floats, variance: Floats) -> Floats:
+    return np.exp(np.maximum(offsets * offsets * (-0.5 / variance), -200)) / np.sqrt(variance)
+
+
+def _with_atoms(fit: Fit) -> list[Fit]:
     """Return fits in which ever more components are atoms, the narrow and heavy ones first."""
-    order = np.argsort(-fit.law.sds / fit.law.weights**0.25)
-    law = Mixture(*(part[order] for part in fit.law))
+    start = _columns(fit)[:, np.argsort(-fit.law.sds / fit.law.weights**0.25)]
     fits: list[Fit] = []
-    for atoms in range(1, len(order) + 1):
-        if law.sds[-atoms] > bins.resolution:
+    for atoms in range(1, start.shape[1] + 1):
+        if start[SD, -atoms] > fit.bins.resolution:
             break
-        fits.append(_fit(bins, law, atoms))
-        law = fits[-1].law
+        fits.append(_fit(fit.bins, start, atoms))
+        start = _columns(fits[-1])
         if fits[-1].evidence < fit.evidence - 4:
             break
     return fits

@@ -58,7 +58,7 @@ def search_with_atom(bins: Bins, guess: Mixture) -> list[Fit]:
     precision = np.eye(size + 2) / 4
     precision[:size, :size] = slab.precision
     name, log_odds = f"{slab.name} and 1 atom", LOG_ODDS - ATOM_COST
-    family = Family(name, offset, design, precision, log_odds, np.pad(slab.chain, (0, 1)))
+    family = Family(name, offset, design, precision, log_odds, np.pad(slab.chain, (0, 1)), 1)
 
     start = np.zeros(size + 2)
     start[-2:] = math.log(share / (1 - share)), (guess.means[-1] - bins.normal[0]) / bins.scale

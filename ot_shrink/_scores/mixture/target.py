@@ -8,8 +8,7 @@ from ot_shrink._kernels._tails import tails
 from ot_shrink._scores.mixture.bins import Bins
 from ot_shrink._scores.mixture.family import Mixture
 from ot_shrink._scores.mixture.search import Signal
-from ot_shrink._scores.mixture.transport import masses
-from ot_shrink._scores.mixture.trend import Trend
+from ot_shrink._scores.mixture.transport import refined
 from ot_shrink._types import Floats
 
 MAX_POINTS = 2048
@@ -33,55 +32,58 @@ class Posterior(NamedTuple):
     target: Cdf  # by their quantiles, as suits the Wasserstein distance
 
 
-def population_law(signal: Signal, grid: Floats) -> Cdf:
+def population_law(signal: Signal, knots: Floats) -> Cdf:
     """Return the fitted law of the signal."""
-    cdf, bins = _cumulative(masses(signal.law, grid)), signal.bins
-    return _pooled(signal.trend, bins, grid, [cdf] * len(bins.groups()))
+    bins, law = signal.bins, signal.law_at(1.0)
+    grid = refined(knots, law)
+    mass = _masses(law, grid)
+    if signal.follows_sigma:
+        mass = np.array([bins.counts[group].sum() for group, _ in bins.groups]) @ np.array(
+            [_masses(signal.law_at(sigma), grid) for _, sigma in bins.groups]
+        )
+    return Cdf(grid, _cumulative(mass))
 
 
-def sample_posterior(signal: Signal, bins: Bins, grid: Floats) -> Posterior:
+def sample_posterior(signal: Signal, bins: Bins, knots: Floats) -> Posterior:
     """Return the mean of the rows' posterior laws."""
-    bins = signal.trend.removed_from(bins)
-    laws = [
-        _pooled(signal.trend, bins, grid, _mean_posteriors(fit.law, bins, grid))
-        for fit in signal.fits
-    ]
-    mean = Cdf(laws[0].x, signal.weights @ np.array([law.p for law in laws]))
-    p = _thinned(np.unique([law.p for law in laws]))
-    return Posterior(mean, Cdf(signal.weights @ np.array([law.quantile(p) for law in laws]), p))
+    grid = refined(knots, signal.law_at(1.0))
+    mass = np.zeros((len(signal.fits), len(grid) - 1))
+    priors: dict[int, Floats] = {}
+    for group, sigma in bins.groups:
+        values, counts = bins.values[group], bins.counts[group]
+        likelihood = _mean_likelihoods(values, sigma, grid)
+        for k, fit in enumerate(signal.fits):
+            if fit.follows_sigma or k not in priors:
+                priors[k] = _masses(fit.law_at(sigma), grid) + 1e-200
+            mass[k] += priors[k] * ((counts / (likelihood @ priors[k])) @ likelihood)
+
+    laws = [Cdf(grid, _cumulative(row)) for row in mass]
+    p = np.unique([law.p for law in laws])
+    if len(p) > MAX_POINTS:
+        p = np.interp(np.linspace(0, len(p) - 1, MAX_POINTS), np.arange(len(p)), p)
+    return Posterior(
+        Cdf(grid, signal.weights @ np.array([law.p for law in laws])),
+        Cdf(signal.weights @ np.array([law.quantile(p) for law in laws]), p),
+    )
 
 
-def _mean_posteriors(law: Mixture, bins: Bins, grid: Floats) -> list[Floats]:
-    """Return the CDF on ``grid`` of each group's mean posterior."""
-    density = masses(law, grid) / np.diff(grid)
-    cdfs = []
-    for group in bins.groups():
-        values, sigmas = bins.values[group], np.sqrt(bins.noise[group])
-        evidence = tails(law.weights, law.means, np.hypot(law.sds, sigmas[0]), values)[2]
-        evidence = np.maximum(evidence, 1e-12 * evidence.max() + 1e-200)
-        likelihood = Mixture(bins.counts[group] / evidence, values, sigmas)
-        cdfs.append(_cumulative(density * masses(likelihood, grid)))
-    return cdfs
+def _mean_likelihoods(values: Floats, sigma: float, grid: Floats) -> Floats:
+    """Return each value's likelihood, averaged over each step of ``grid``, as (values, steps)."""
+    steps = np.diff(grid)
+    variance = sigma**2 + steps**2 / 6  # which also keeps a precise row from falling between steps
+    exponent = values[:, None] - (grid[:-1] + steps / 2)
+    exponent *= exponent
+    exponent *= -0.5 / variance
+    exponent -= np.log(variance) / 2
+    return np.exp(np.maximum(exponent, -200, out=exponent), out=exponent)
 
 
-def _pooled(trend: Trend, bins: Bins, grid: Floats, cdfs: list[Floats]) -> Cdf:
-    """Pool the groups' CDFs of U into one of X."""
-    groups = bins.groups()
-    shares = np.array([bins.counts[group].sum() for group in groups]) / bins.count
-    if not trend.terms:
-        return Cdf(grid, shares @ np.array(cdfs))
-    locations, scales = trend.at(bins.sigmas[[group.start for group in groups]])
-    grids = locations[:, None] + scales[:, None] * grid
-    x = _thinned(np.unique(grids))
-    return Cdf(x, shares @ np.array([np.interp(x, *pair) for pair in zip(grids, cdfs, strict=True)]))
+def _masses(law: Mixture, grid: Floats) -> Floats:
+    """Return the law's mass on each step of ``grid``, accurate in both tails."""
+    below, above = tails(*law, grid)[:2]
+    return np.maximum(np.where(below[1:] < above[1:], np.diff(below), -np.diff(above)), 0)
 
 
 def _cumulative(mass: Floats) -> Floats:
     total = np.concatenate([[0], np.cumsum(mass + 1e-300)])
     return total / total[-1]
-
-
-def _thinned(points: Floats) -> Floats:
-    if len(points) <= MAX_POINTS:
-        return points
-    return np.interp(np.linspace(0, len(points) - 1, MAX_POINTS), np.arange(len(points)), points)

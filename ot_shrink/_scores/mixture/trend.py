@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ot_shrink._scores.mixture.bins import Bins
 from ot_shrink._types import Floats
 
 LOCATION_DEGREE, SCALE_DEGREE = 3, 2  # of the polynomials in log sigma
@@ -34,14 +33,10 @@ class Trend:
         log_scale = np.clip(np.polyval(self.log_scale, t), -MAX_LOG_SCALE, MAX_LOG_SCALE)
         return np.polyval(self.location, t), np.exp(log_scale)
 
-    def removed_from(self, bins: Bins) -> Bins:
-        """Return the noisy values of U."""
-        location, scale = self.at(bins.sigmas)
-        return Bins((bins.values - location) / scale, bins.noise / scale**2, bins.counts, bins.sigmas)
-
-    def log_odds(self, bins: Bins) -> float:
-        """Return what to add to the evidence for U, to compare it with that for no trend."""
-        return -float(bins.counts @ np.log(self.at(bins.sigmas)[1])) - TERM_COST * self.terms
+    @property
+    def log_odds(self) -> float:
+        """The prior odds against no trend, with the price of fitting it."""
+        return -TERM_COST * self.terms
 
 
 def inequality(sigmas: Floats, counts: Floats) -> float:
@@ -51,26 +46,29 @@ def inequality(sigmas: Floats, counts: Floats) -> float:
     return float(variance**2 / (variance**2 + UNEQUAL**4))
 
 
-def fit_trend(bins: Bins) -> Trend:
-    """Fit m and s to the first two moments, keeping only the terms that the data demand."""
-    strength = inequality(bins.sigmas, bins.counts)
+def fit_trend(values: Floats, noise: Floats, counts: Floats, sigmas: Floats, sd: float) -> Trend:
+    """Fit m and s to the first two moments, keeping only the terms that the data demand.
+
+    The points are in order of ``sigmas``, and ``sd`` is the signal's overall.
+    """
+    strength = inequality(sigmas, counts)
     if strength == 0:
         return Trend()
     # A few stray sigmas must not steer a polynomial.
-    t = np.log(bins.sigmas)
-    low, high = t[np.searchsorted(np.cumsum(bins.counts), np.array([0.002, 0.998]) * bins.count)]
+    t = np.log(sigmas)
+    low, high = t[np.searchsorted(np.cumsum(counts), np.array([0.002, 0.998]) * counts.sum())]
     t = np.clip(t, low, high)
 
-    base = 2 * math.log(bins.scale)
+    base = 2 * math.log(sd)
     log_variance = np.full(len(t), base)
     for _ in range(6):  # Fisher scoring of the normal likelihood
         signal = np.exp(log_variance)
-        total = signal + bins.noise
-        location, terms = _polynomial(t, bins.values, bins.counts / total, LOCATION_DEGREE, strength)
-        misfit = (bins.values - np.polyval(location, t)) ** 2 / total - 1
+        total = signal + noise
+        location, terms = _polynomial(t, values, counts / total, LOCATION_DEGREE, strength)
+        misfit = (values - np.polyval(location, t)) ** 2 / total - 1
         # Heavy tails make a variance less certain than the normal's 2 / n.
-        dispersion = max(float(np.average(misfit**2, weights=bins.counts)), 2.0)
-        weights = bins.counts * (signal / total) ** 2 / dispersion
+        dispersion = max(float(np.average(misfit**2, weights=counts)), 2.0)
+        weights = counts * (signal / total) ** 2 / dispersion
         target = log_variance + misfit * total / signal
         log_scale, more = _polynomial(t, target, weights, SCALE_DEGREE, strength)
         step = np.clip(np.polyval(log_scale, t) - log_variance, -1.5, 1.5)
@@ -78,10 +76,10 @@ def fit_trend(bins: Bins) -> Trend:
 
     # Rows of one sigma cannot agree more closely than their noise allows, unless sigma was
     # computed from y itself, as for a count or a proportion. Such a trend is no fact about X.
-    residuals = (bins.values - np.polyval(location, t)) ** 2 / bins.noise
-    if not terms + more or np.average(residuals, weights=bins.counts) < 0.7:
+    residuals = (values - np.polyval(location, t)) ** 2 / noise
+    if not terms + more or np.average(residuals, weights=counts) < 0.7:
         return Trend()
-    log_scale[-1] -= np.average(np.polyval(log_scale, t), weights=bins.counts)
+    log_scale[-1] -= np.average(np.polyval(log_scale, t), weights=counts)
     return Trend(location, log_scale / 2, (low, high), terms + more)
 
 
