@@ -5,6 +5,8 @@ from ot_shrink._denoiser import Denoiser
 from ot_shrink._kde.derivatives import kde_derivatives
 from ot_shrink._laws.brenier import brenier_map
 from ot_shrink._laws.mixture import GaussianMixture
+from ot_shrink._measures.maps import monge_ampere_residual, restricted_wasserstein
+from ot_shrink._measures.wasserstein import wasserstein
 from ot_shrink._series.bell import partial_bell
 from ot_shrink._series.expansions import g_terms, h_terms, transport_series
 
@@ -17,6 +19,9 @@ __all__ = [
     "g_terms",
     "h_terms",
     "kde_derivatives",
+    "monge_ampere_residual",
     "partial_bell",
+    "restricted_wasserstein",
     "transport_series",
+    "wasserstein",
 ]

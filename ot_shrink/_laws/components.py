@@ -26,6 +26,11 @@ class Components:
         """The points that have mass of their own, sorted."""
         return np.unique(self.means[self.sds == 0])
 
+    @property
+    def peaks(self) -> Floats:
+        """Where the density may have a peak too narrow for a grid to find."""
+        return self.means
+
     def mirrored(self) -> "Components":
         """Return the law of −X."""
         return Components(self.weights, -self.means, self.sds)

@@ -24,6 +24,11 @@ class Continuous:
         """The points that have mass of their own: none."""
         return np.empty(0)
 
+    @property
+    def peaks(self) -> Floats:
+        """Where the density is known to peak: nowhere."""
+        return np.empty(0)
+
     def mirrored(self) -> "Continuous":
         """Return the law of −X."""
         return Continuous(self.upper, self.lower)

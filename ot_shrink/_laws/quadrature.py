@@ -13,19 +13,25 @@ from ot_shrink._types import Floats, Indices
 
 # Lobatto's rule samples a panel's ends, so that a kink or a peak next to one cannot hide.
 _NODES = 12
-# A panel is done when halving it changes the integral by less than this share.
-_TOLERANCE = 2e-15
 # Enough halvings to narrow any panel to the spacing of the floats.
 _MAX_DEPTH = 60
 # With more panels open than this many for each first one, what is left is the integrand's noise.
 _MAX_GROWTH = 32
 
 
-def log_integrals(log_f: Callable[[Floats, Indices], Floats], edges: Floats) -> Floats:
+def log_integrals(
+    log_f: Callable[[Floats, Indices], Floats],
+    edges: Floats,
+    *,
+    tolerance: float = 2e-15,
+    jointly: bool = False,
+) -> Floats:
     """Return log ∫ exp(log_f(x, i)) dx from ``edges[i, 0]`` to ``edges[i, -1]``, for each i.
 
     Row i of ``edges`` is sorted, and holds any points where function i is known to be rough.
     ``log_f`` gets a matrix of x and a column of i. The result is NaN if ``log_f`` ever is.
+    A panel is done when halving it changes its integral by less than the share ``tolerance``; or
+    changes the sum of all the integrals by that, if they are wanted ``jointly``.
     """
     count, panels = len(edges), edges.shape[1] - 1
     owner = np.repeat(np.arange(count), panels)
@@ -43,12 +49,12 @@ def log_integrals(log_f: Callable[[Floats, Indices], Floats], edges: Floats) -> 
             halves = np.logaddexp(left, right)
             totals = done.copy()
             np.logaddexp.at(totals, owner, halves)
-            total = totals[owner]
+            total = np.logaddexp.reduce(totals) if jointly else totals[owner]
             change = np.abs(np.exp(whole - total) - np.exp(halves - total))
             # A large logarithm has a large rounding error, which no halving removes.
-            split = change > np.minimum(_TOLERANCE * (1 + np.abs(total)), 1e-3)
-            crowded = np.bincount(owner[split], minlength=count) > _MAX_GROWTH * panels
-            split &= ~crowded[owner] & (depth > 0)
+            split = change > np.minimum(tolerance * (1 + np.abs(total)), 1e-3)
+            crowd = split.sum() / count if jointly else np.bincount(owner, split)[owner]
+            split &= (crowd <= _MAX_GROWTH * panels) & (depth > 0)
             np.logaddexp.at(done, owner[~split], halves[~split])
             owner, low, high, whole = (
                 np.concatenate([first[split], second[split]])

@@ -136,11 +136,12 @@ class Tail:
         """
         below, above = self.log_cdf(y + sigma * edges[:, [0, -1]].T)
         total = np.logaddexp(below, self._against_density(np.zeros_like, y, sigma, edges))
-        return ~np.isclose(total, above, rtol=1e-13, atol=1e-13)
+        found: NDArray[np.bool_] = np.isclose(total, above, rtol=1e-13, atol=1e-13)
+        return ~found
 
     def _log_mass_below(self, x: Floats) -> Floats:
         """Integrate the density over x − s(e^v − 1), a variable in which even power tails fade."""
-        s = self.quartiles[2] - x
+        s = float(self.quartiles[2]) - x
 
         def integrand(v: Floats, i: Indices) -> Floats:
             values = self.log_pdf(x[i] - s[i] * np.expm1(v)) + v
