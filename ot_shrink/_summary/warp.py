@@ -8,6 +8,7 @@ from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
 PILOT_POINTS = 129  # quantiles behind the rough density that guides an uneven spread
+GRADE = 0.35  # a step exceeds its neighbour by at most this share
 EVEN_SHARE = 0.15  # of the points of an uneven spread, so that no stretch goes without
 
 
@@ -20,7 +21,7 @@ class Warp:
 
     @classmethod
     def over(cls, sample: Sample, low: float, high: float, finest: float, most: int) -> "Warp":
-        """Cover [low, high] with steps no shorter than ``finest``, and at most ``most`` of them.
+        """Cover [low, high] with steps no shorter than ``finest``, and about ``most`` at most.
 
         Where that many are too few, steps per unit of x follow the square root of the density.
         """
@@ -48,7 +49,18 @@ class Warp:
         steps = (below / rates + length - np.cumsum(spans)) / finest
         cap = np.interp(most, steps[::-1], 1 / rates[::-1]) / finest
         t = np.concatenate([[0], np.cumsum(np.minimum(rate * cap, 1 / finest) * lengths)])
-        return cls(x, t * (most / t[-1]))
+        return cls(x, t * (most / t[-1]))._graded(most)
+
+    def _graded(self, most: int) -> "Warp":
+        """Shorten the steps beside much shorter ones, adding at most as many again."""
+        x = self.points(min(8 * most, 1024) + 1)
+        lengths = np.diff(x)
+        steps, middles = lengths * (len(lengths) / most), GRADE * (x[1:] + x[:-1]) / 2
+        from_left = np.minimum.accumulate(steps - middles) + middles
+        from_right = np.minimum.accumulate((steps + middles)[::-1])[::-1] - middles
+        graded = np.maximum(np.minimum(from_left, from_right), steps.min() + 1e-300)
+        t = np.concatenate([[0], np.cumsum(lengths / graded)])
+        return Warp(x, t * min(2 * most / t[-1], 1))
 
     @property
     def steps(self) -> float:

@@ -31,8 +31,7 @@ def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Est
 
 def _steered(sample: Sample, knots: Floats, levels: Floats, signal: Signal) -> Estimate:
     limit = limit_maps(signal, knots, levels)
-    # The posteriors need bins about as close as the knots, but groups of sigma share that number.
-    bins = Bins.of(sample, len(knots) // min(1 + len(signal.bins.groups), 6), blur=False)
+    bins = Bins.of(sample, len(knots) // 2, 2 * len(knots), blur=False)
     posterior = sample_posterior(signal, bins, knots)
     placement = Placement.of(sample, knots, levels)
     values, trust = calibrated(placement, knots, levels, limit, posterior)

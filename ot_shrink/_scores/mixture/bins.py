@@ -14,6 +14,7 @@ from ot_shrink._summary.warp import Warp
 from ot_shrink._types import Floats, Indices
 
 CLASSES_PER_GROUP = 3  # sigma varies by 30% in a group, so its pooled noise is all but Gaussian
+MIN_BINS = 16  # for a group that needs them, however many groups there are
 BIN_WIDTH = 0.7  # in sigmas; the rule's error in a log density is then about 1e-4
 # A bin's two points pass for its rows only under noise this many times the bin's own sd.
 LEAST_NOISE = 2.3
@@ -30,14 +31,15 @@ class Bins:
     trend: Trend = field(default_factory=Trend)  # what has been taken out of the values
 
     @classmethod
-    def of(cls, sample: Sample, most: int, *, blur: bool) -> "Bins":
-        """Return two points for each of at most ``most`` bins in each group.
+    def of(cls, sample: Sample, most: int, total: int, *, blur: bool) -> "Bins":
+        """Return two points for each bin, of about ``most`` in a group and ``total`` in all.
 
         A likelihood would take the points of a bin much wider than sigma for atoms. With
         ``blur``, noise is added to such a bin's rows, and to their stated variance.
         """
         labels = (sample.classes - sample.classes.min()) // CLASSES_PER_GROUP
         groups = [sample[labels == label] for label in np.unique(labels)]
+        most = min(max(total // len(groups), MIN_BINS), most)
         values, noise, counts, sigmas = np.hstack([_group_bins(g, most, blur) for g in groups])
         return cls(values, noise, counts, sigmas)
 

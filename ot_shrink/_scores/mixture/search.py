@@ -12,7 +12,7 @@ from ot_shrink._scores.mixture.trend import fit_trend
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
-MAX_BINS, MAX_BINS_PER_GROUP = 64, 24  # with equal noise, and with unequal
+BINS_PER_GROUP, BINS_IN_ALL = 64, 360  # the search's time grows with these
 MAX_ROWS = 1e9  # more would ask the likelihood for detail that the bins do not have
 NEGLIGIBLE = 0.02  # taken off each weight, so that a fit fades out instead of vanishing
 FINAL_STEPS = 300
@@ -71,8 +71,7 @@ class Signal:
 
 def fit_signal(sample: Sample) -> Signal:
     """Search each family, and keep the fits that the data support."""
-    most = MAX_BINS if np.ptp(sample.classes) < 6 else MAX_BINS_PER_GROUP
-    bins = Bins.of(sample, most, blur=True)
+    bins = Bins.of(sample, BINS_PER_GROUP, BINS_IN_ALL, blur=True)
     bins = replace(bins, counts=bins.counts * min(MAX_ROWS / bins.count, 1))
 
     fits = stretch.search(bins)

@@ -11,9 +11,11 @@ import numpy as np
 
 from ot_shrink._types import Floats
 
-LOCATION_DEGREE, SCALE_DEGREE = 3, 2  # of the polynomials in log sigma
-THRESHOLD = 4.0  # a term's squared z-score must pass this, and is shrunk by as much
-TERM_COST = 2.0  # in log evidence
+# The squared z-score that each term must pass, from the linear one up, and is shrunk by.
+LOCATION_THRESHOLDS = (4.0, 4.0, 4.0)
+SCALE_THRESHOLDS = (4.0, 4.0)
+LIKELY_SCALE_THRESHOLDS = (0.5, 4.0)  # where the location moves, the scale seldom stays
+TERM_COST = 1.5  # in log evidence
 UNEQUAL = 0.15  # the sd of log sigma at which unequal noise gets half of its special treatment
 MAX_LOG_SCALE = 3.0
 
@@ -64,13 +66,14 @@ def fit_trend(values: Floats, noise: Floats, counts: Floats, sigmas: Floats, sd:
     for _ in range(6):  # Fisher scoring of the normal likelihood
         signal = np.exp(log_variance)
         total = signal + noise
-        location, terms = _polynomial(t, values, counts / total, LOCATION_DEGREE, strength)
+        location, terms = _polynomial(t, values, counts / total, LOCATION_THRESHOLDS, strength)
         misfit = (values - np.polyval(location, t)) ** 2 / total - 1
         # Heavy tails make a variance less certain than the normal's 2 / n.
         dispersion = max(float(np.average(misfit**2, weights=counts)), 2.0)
         weights = counts * (signal / total) ** 2 / dispersion
         target = log_variance + misfit * total / signal
-        log_scale, more = _polynomial(t, target, weights, SCALE_DEGREE, strength)
+        thresholds = LIKELY_SCALE_THRESHOLDS if terms else SCALE_THRESHOLDS
+        log_scale, more = _polynomial(t, target, weights, thresholds, strength)
         step = np.clip(np.polyval(log_scale, t) - log_variance, -1.5, 1.5)
         log_variance = np.clip(log_variance + step, base - 2 * MAX_LOG_SCALE, base + 2 * MAX_LOG_SCALE)
 
@@ -84,12 +87,13 @@ def fit_trend(values: Floats, noise: Floats, counts: Floats, sigmas: Floats, sd:
 
 
 def _polynomial(
-    t: Floats, target: Floats, weights: Floats, degree: int, strength: float
+    t: Floats, target: Floats, weights: Floats, thresholds: tuple[float, ...], strength: float
 ) -> tuple[Floats, int]:
     """Return a weighted fit, shrunk term by orthogonal term, and how many terms survive."""
-    degree = min(degree, len(np.unique(t)) - 1)
+    degree = min(len(thresholds), len(np.unique(t)) - 1)
     root = np.sqrt(weights)
     q, r = np.linalg.qr(root[:, None] * np.vander(t, degree + 1, increasing=True))
     z = q.T @ (root * target)
-    z[1:] *= strength * (1 - THRESHOLD / np.maximum(z[1:] ** 2, THRESHOLD))
+    bars = np.array(thresholds[:degree])
+    z[1:] *= strength * (1 - bars / np.maximum(z[1:] ** 2, bars))
     return np.linalg.lstsq(r, z)[0][::-1].copy(), int(np.count_nonzero(z[1:]))
