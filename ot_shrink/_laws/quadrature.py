@@ -13,6 +13,8 @@ from ot_shrink._types import Floats, Indices
 
 # Lobatto's rule samples a panel's ends, so that a kink or a peak next to one cannot hide.
 _NODES = 12
+# The relative error of a sum of a panel's values, a few units in the last place.
+_ROUNDING = 2e-15
 # Enough halvings to narrow any panel to the spacing of the floats.
 _MAX_DEPTH = 60
 # With more panels open than this many for each first one, what is left is the integrand's noise.
@@ -23,7 +25,7 @@ def log_integrals(
     log_f: Callable[[Floats, Indices], Floats],
     edges: Floats,
     *,
-    tolerance: float = 2e-15,
+    tolerance: float = _ROUNDING,
     jointly: bool = False,
 ) -> Floats:
     """Return log ∫ exp(log_f(x, i)) dx from ``edges[i, 0]`` to ``edges[i, -1]``, for each i.
@@ -52,7 +54,7 @@ def log_integrals(
             total = np.logaddexp.reduce(totals) if jointly else totals[owner]
             change = np.abs(np.exp(whole - total) - np.exp(halves - total))
             # A large logarithm has a large rounding error, which no halving removes.
-            split = change > np.minimum(tolerance * (1 + np.abs(total)), 1e-3)
+            split = change > np.maximum(tolerance, np.minimum(_ROUNDING * np.abs(total), 1e-3))
             crowd = split.sum() / count if jointly else np.bincount(owner, split)[owner]
             split &= (crowd <= _MAX_GROWTH * panels) & (depth > 0)
             np.logaddexp.at(done, owner[~split], halves[~split])

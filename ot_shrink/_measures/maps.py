@@ -155,7 +155,8 @@ def _with_noise(
 ) -> float:
     """Return the log of ∫ gap^r q between the ends."""
     edges = _edges(law, sigma, *ends)
-    log_q = law.noisy_log_pdf(edges, sigma)
+    pilot = np.linspace(edges[:-1], edges[1:], 5).ravel()
+    log_q = law.noisy_log_pdf(pilot, sigma)
     floor = log_q.max() - _NEGLIGIBLE
 
     def integrand(y: Floats, _: Indices) -> Floats:
@@ -165,9 +166,9 @@ def _with_noise(
         return np.where(counts, values, -np.inf)
 
     # A gap near rounding has few true digits, and halving the panels would find no more.
-    y, weights = edges[log_q > floor], np.exp(log_q[log_q > floor] - log_q.max())
-    size, rounding = weights @ gap(y), weights @ np.spacing(np.abs(y))
-    tolerance = max(_TOLERANCE, r * rounding / size if size else 0.0)
+    y, weights = pilot[log_q > floor], np.exp(log_q[log_q > floor] - log_q.max())
+    size, rounding = weights @ gap(y), weights @ (4 * np.spacing(np.abs(y) + sigma))
+    tolerance = max(_TOLERANCE, r * rounding / max(size, rounding))
     return float(log_integrals(integrand, edges[None], tolerance=tolerance)[0])
 
 
@@ -187,6 +188,8 @@ def _edges(law: Law, sigma: float, low: float, high: float) -> Floats:
     levels = np.array([*_TAILS, 1e-7, 1e-3, 0.05, 0.25, 0.5])
     quantiles = np.concatenate([law.quantile(levels), -law.mirrored().quantile(levels)])
     marks = np.concatenate([quantiles[np.isfinite(quantiles)], law.peaks])
-    start = low if math.isfinite(low) else min(marks.min(), high) - _REACH * sigma
-    stop = high if math.isfinite(high) else max(marks.max(), low) + _REACH * sigma
+    flanks = np.add.outer([-_REACH * sigma, _REACH * sigma], [marks.min(), marks.max(), *law.peaks])
+    marks = np.concatenate([marks, flanks.ravel()])
+    start = low if math.isfinite(low) else min(marks.min(), high - _REACH * sigma)
+    stop = high if math.isfinite(high) else max(marks.max(), low + _REACH * sigma)
     return np.unique(np.clip(np.concatenate([np.linspace(start, stop, 9), marks]), start, stop))
