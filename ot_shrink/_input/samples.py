@@ -24,13 +24,14 @@ class Samples:
     def __len__(self) -> int:
         return len(self.values)
 
-    def read(self, rows: slice) -> tuple[Floats, Floats | None, float]:
-        """Return the values of ``rows`` that are present, their weights, and the weights' sum.
-
-        Weights are scaled to at most 1, so that no sum of them overflows.
-        """
-        x = as_floats(self.values[rows])
+    def unchecked(self, rows: slice) -> tuple[Floats, Floats | None]:
+        """Return values and weights. Weights are scaled to at most 1, so no sum overflows."""
         w = None if self.weights is None else as_floats(self.weights[rows]) / self.heaviest
+        return as_floats(self.values[rows]), w
+
+    def read(self, rows: slice) -> tuple[Floats, Floats | None, float]:
+        """Return the values of ``rows`` that are present, their weights, and the weights' sum."""
+        x, w = self.unchecked(rows)
         present = np.isfinite(x)
         if not present.all():
             rule = "values must be finite, or NaN if missing"

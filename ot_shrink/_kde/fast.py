@@ -35,12 +35,13 @@ def _pass(
     samples: Samples, points: Floats, width: float, stacks: dict[float, Floats], workers: int
 ) -> float:
     def summarise(span: slice) -> tuple[Grid, float]:
-        grid, total = Grid(width), 0.0
+        grid = Grid(width)
         for start in range(span.start, span.stop, BLOCK_ROWS):
-            x, w, weight = samples.read(slice(start, start + BLOCK_ROWS))
-            grid.add(x, w)
-            total += weight
-        return grid, total
+            grid.add(*samples.unchecked(slice(start, start + BLOCK_ROWS)))
+        weight = grid.weight()
+        if math.isnan(weight):
+            samples.read(span)  # raises, and names the infinite row
+        return grid, weight
 
     def add(grid: Grid, span: slice) -> None:
         for bandwidth, sums in stacks.items():

@@ -1,5 +1,6 @@
 """A fast Gauss transform on the occupied cells of a grid; see c/transform.h."""
 
+from libc.math cimport isfinite, isinf
 from libc.stdint cimport int32_t
 
 import numpy as np
@@ -47,8 +48,19 @@ cdef class Grid:
     def __len__(self):
         return self.cells.count
 
+    def weight(self):
+        """Return the total weight of the finite values, or NaN if any value was infinite."""
+        cdef double total = 0
+        cdef Py_ssize_t c
+        for c in range(self.cells.count):
+            if isinf(self.cells.centres[c]):
+                return np.nan
+            if isfinite(self.cells.centres[c]):
+                total += self.cells.moments[c * TERMS]
+        return total
+
     def add(self, const double[::1] values, const double[::1] weights):
-        """Add finite values; ``weights`` may be None."""
+        """Add values; ``weights`` may be None."""
         cdef int path = active_path()
         cdef Py_ssize_t done = 0, count = values.shape[0]
         cdef const double *w

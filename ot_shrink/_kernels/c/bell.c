@@ -4,41 +4,54 @@
 
 /* Points go through the table a block at a time: enough vectors to hide a product's latency and
  * the cost of reading the table, and few enough to stay in registers. */
-enum { VECTORS = 4, BLOCK = VECTORS * LANES };
+enum { VECTORS = LANES == 8 ? 4 : 8, BLOCK = VECTORS * LANES };
+
+/* How many points ahead a row is prefetched. */
+enum { AHEAD = 128 };
 
 typedef struct {
     vec v[VECTORS];
 } block;
 
+/* Where entry (n, k) of a lower triangle is kept, and the size of the largest. */
+enum { TRIANGLE = (BELL_MAX_TERMS + 1) * (BELL_MAX_TERMS + 2) / 2 };
 static inline int triangle(int n, int k) { return n * (n + 1) / 2 + k; }
 
-static inline void load_block(block *b, const double *row, ptrdiff_t left)
+INLINED void load_block(block *b, const double *row, ptrdiff_t left)
 {
-    EACH(i, VECTORS)
-        b->v[i] = left > i * LANES ? load_some(row + i * LANES, left - i * LANES) : splat(0);
+    if (left >= BLOCK) {
+        /* Many rows are read in step, which is more than some processors' prefetchers follow. */
+        if (left >= AHEAD + BLOCK)
+            EACH(line, BLOCK / 8) __builtin_prefetch(row + AHEAD + 8 * line);
+        EACH(i, VECTORS) b->v[i] = load(row + i * LANES);
+    } else {
+        memset(b, 0, sizeof *b);
+        memcpy(b, row, left * sizeof *row);
+    }
 }
 
-static inline void store_block(double *row, const block *b, ptrdiff_t left)
+INLINED void store_block(double *row, const block *b, ptrdiff_t left)
 {
-    EACH(i, VECTORS)
-        if (left > i * LANES)
-            store_some(row + i * LANES, b->v[i], left - i * LANES);
+    if (left >= BLOCK)
+        EACH(i, VECTORS) store(row + i * LANES, b->v[i]);
+    else
+        memcpy(row, b, left * sizeof *row);
 }
 
 /* out = B_{n,k}(x[1], x[2], ...) */
-static inline void sum_partitions(const bell_table *table, int n, int k, const block *x, block *out)
+INLINED void sum_partitions(const bell_table *table, int n, int k, const block *x, block *out)
 {
     const int32_t *rows = table->first + triangle(n, k);
-    vec sum[VECTORS], product[VECTORS];
-    EACH(i, VECTORS) sum[i] = splat(0);
+    vec product[VECTORS];
     for (int row = rows[0]; row < rows[1]; row++) {
         const uint8_t *parts = table->parts + row * table->degree;
-        EACH(i, VECTORS) product[i] = splat(table->coefficients[row]);
-        for (int j = 0; j < k; j++)
+        EACH(i, VECTORS) product[i] = table->coefficients[row] * x[parts[0]].v[i];
+        for (int j = 1; j < k; j++)
             EACH(i, VECTORS) product[i] *= x[parts[j]].v[i];
-        EACH(i, VECTORS) sum[i] += product[i];
+        if (row > rows[0])
+            EACH(i, VECTORS) product[i] += out->v[i];
+        EACH(i, VECTORS) out->v[i] = product[i];
     }
-    EACH(i, VECTORS) out->v[i] = sum[i];
 }
 
 void OTS_NAME(bell_polynomial)(const bell_table *table, int n, int k, const double *x,
@@ -59,17 +72,16 @@ void OTS_NAME(bell_polynomial)(const bell_table *table, int n, int k, const doub
  *
  * For h_k, l runs below k and the sign is (-1)^(k+1). For g_k, l is 0 and the sign is 1.
  */
-static inline void solve_term(int noisy, int k, const block *s, const block *bell, block *term)
+INLINED void solve_term(int noisy, int k, const double *binomials, const block *s,
+                        const block *bell, block *term)
 {
     vec rest[VECTORS];
-    double sign = noisy && k % 2 == 0 ? -1 : 1, binomial = 1;
+    double sign = noisy && k % 2 == 0 ? -1 : 1;
     EACH(i, VECTORS) rest[i] = sign * s[2 * k - 1].v[i];
-    for (int l = 0; l < (noisy ? k : 1); l++) {
+    for (int l = 0; l < (noisy ? k : 1); l++)
         for (int j = l == 0 ? 2 : 1; j <= k - l; j++)
             EACH(i, VECTORS)
-                rest[i] -= binomial * s[2 * l + j - 1].v[i] * bell[triangle(k - l, j)].v[i];
-        binomial = -binomial * (k - l) / (l + 1);
-    }
+                rest[i] -= binomials[l] * s[2 * l + j - 1].v[i] * bell[triangle(k - l, j)].v[i];
     EACH(i, VECTORS) term->v[i] = rest[i];
 }
 
@@ -77,14 +89,22 @@ void OTS_NAME(bell_terms)(const bell_table *table, int noisy, int count, const d
                           ptrdiff_t size, double *terms)
 {
     block s[2 * BELL_MAX_TERMS], t[BELL_MAX_TERMS + 1];
-    block bell[(BELL_MAX_TERMS + 1) * (BELL_MAX_TERMS + 2) / 2];
+    block bell[TRIANGLE];
+    double binomials[TRIANGLE]; /* (-1)^l C(k, l) */
+    for (int k = 1; k <= count; k++) {
+        double *row = binomials + triangle(k, 0);
+        row[0] = 1;
+        for (int l = 1; l < k; l++)
+            row[l] = -row[l - 1] * (k - l + 1) / l;
+    }
+
     for (ptrdiff_t at = 0; at < size; at += BLOCK) {
         for (int m = 1; m < 2 * count; m++)
             load_block(&s[m], scores + (m - 1) * size + at, size - at);
         for (int k = 1; k <= count; k++) {
             for (int j = 2; j <= k; j++)
                 sum_partitions(table, k, j, t, &bell[triangle(k, j)]);
-            solve_term(noisy, k, s, bell, &t[k]);
+            solve_term(noisy, k, binomials + triangle(k, 0), s, bell, &t[k]);
             EACH(i, VECTORS) bell[triangle(k, 1)].v[i] = t[k].v[i];
             store_block(terms + (k - 1) * size + at, &t[k], size - at);
         }

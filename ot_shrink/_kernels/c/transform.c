@@ -7,28 +7,30 @@
 enum {
     BATCH = 256,               /* values located in one vectorised loop */
     MAX_STEPS = 4 * REACH + 1, /* the farthest neighbour, in the narrowest cells */
+    RECENT = 4096,             /* consecutive cells that grid_add finds without hashing */
     GROUP = 4,                 /* values in flight together, to hide each one's latency */
 };
-
-/* Find each value's centre, and its offset in widths. */
-static inline void locate(const double *values, ptrdiff_t count, double width, double *centres,
-                          double *offsets)
-{
-    const double inverse = 1 / width;
-#pragma omp simd
-    for (ptrdiff_t i = 0; i < count; i++) {
-        /* Adding 2^52 rounds to an integer. Larger numbers are integers already. */
-        double z = values[i] * inverse, shifter = copysign(0x1p52, z);
-        centres[i] = fabs(z) < 0x1p52 ? ((z + shifter) - shifter) * width : values[i];
-        offsets[i] = (values[i] - centres[i]) * inverse;
-    }
-}
 
 static inline uint64_t bits_of(const double *x)
 {
     uint64_t bits;
     memcpy(&bits, x, sizeof bits);
     return bits;
+}
+
+/* Find each value's centre, its offset in widths, and its cell's place on the line mod RECENT. */
+static inline void locate(const double *values, ptrdiff_t count, double width, double *centres,
+                          double *offsets, uint64_t *places)
+{
+    const double inverse = 1 / width;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        /* Adding 2^52 rounds to an integer. Larger numbers are integers already. */
+        double z = values[i] * inverse, shifter = copysign(0x1p52, z);
+        centres[i] = fabs(z) < 0x1p52 ? ((z + shifter) - shifter) * width : values[i];
+        offsets[i] = (values[i] - centres[i]) * inverse;
+        double integer = z + 0x1.8p52;
+        places[i] = bits_of(&integer) % RECENT;
+    }
 }
 
 /* The slot of the index that holds this centre, or the empty one where it belongs. */
@@ -56,8 +58,6 @@ static inline ptrdiff_t claim(grid *cells, const double *centre)
 INLINED void add_powers(int count, double *const *rows, const double *weights,
                         const double *offsets)
 {
-    vec_bits lane;
-    EACH(i, LANES) lane[i] = i;
     vec power[GROUP], factor[GROUP];
     double *row[GROUP];
     EACH(i, count) {
@@ -66,10 +66,13 @@ INLINED void add_powers(int count, double *const *rows, const double *weights,
         factor[i] = splat(offsets[i]);
     }
     /* A lane takes the factor offset^(2^b) if bit b of its number is set. */
-    EACH(b, __builtin_ctz(LANES)) EACH(i, count) {
-        vec_bits set = -(lane >> b & 1);
-        power[i] *= (vec)((set & (vec_bits)factor[i]) | (~set & (vec_bits)splat(1)));
-        factor[i] *= factor[i];
+    EACH(b, __builtin_ctz(LANES)) {
+        vec set;
+        EACH(lane, LANES) set[lane] = lane >> b & 1;
+        EACH(i, count) {
+            power[i] *= set * factor[i] + (1 - set);
+            factor[i] *= factor[i];
+        }
     }
     EACH(k, TERMS / LANES) EACH(i, count) {
         store(row[i] + k * LANES, load(row[i] + k * LANES) + power[i]);
@@ -81,16 +84,30 @@ ptrdiff_t OTS_NAME(grid_add)(grid *cells, const double *values, const double *we
                              ptrdiff_t count)
 {
     grid g = *cells; /* a copy, which no store to the moments can alias */
+    int32_t recent[RECENT] = {0}; /* a guess at the cell in each place */
     ptrdiff_t done = 0;
     while (done < count && g.count + BATCH <= g.capacity) {
         ptrdiff_t taken = count - done < BATCH ? count - done : BATCH;
         double centres[BATCH], offsets[BATCH], *rows[BATCH];
-        locate(values + done, taken, g.width, centres, offsets);
-        for (ptrdiff_t i = 0; i < taken; i++)
-            rows[i] = g.moments + claim(&g, &centres[i]) * TERMS;
+        uint64_t places[BATCH];
+        locate(values + done, taken, g.width, centres, offsets, places);
+        claim(&g, &centres[0]); /* so that even the first guess, cell 0, exists */
+#pragma GCC unroll 4
+        for (ptrdiff_t i = 0; i < taken; i++) {
+            ptrdiff_t cell = recent[places[i]];
+            if (__builtin_expect(bits_of(&g.centres[cell]) != bits_of(&centres[i]), 0))
+                cell = recent[places[i]] = (int32_t)claim(&g, &centres[i]);
+            rows[i] = g.moments + cell * TERMS;
+        }
+        for (ptrdiff_t ahead = done + BATCH; ahead < done + 2 * BATCH && ahead < count; ahead += 8)
+            __builtin_prefetch(values + ahead);
         ptrdiff_t i = 0;
-        for (; i + GROUP <= taken; i += GROUP)
-            add_powers(GROUP, rows + i, weights ? weights + done + i : NULL, offsets + i);
+        if (weights)
+            for (; i + GROUP <= taken; i += GROUP)
+                add_powers(GROUP, rows + i, weights + done + i, offsets + i);
+        else
+            for (; i + GROUP <= taken; i += GROUP)
+                add_powers(GROUP, rows + i, NULL, offsets + i);
         for (; i < taken; i++)
             add_powers(1, rows + i, weights ? weights + done + i : NULL, offsets + i);
         done += taken;
@@ -186,7 +203,8 @@ void OTS_NAME(grid_sums)(const grid *sources, const grid *targets, const double 
     for (ptrdiff_t first = 0; first < size; first += BATCH) {
         ptrdiff_t taken = size - first < BATCH ? size - first : BATCH;
         double centres[BATCH], offsets[BATCH];
-        locate(points + first, taken, targets->width, centres, offsets);
+        uint64_t places[BATCH];
+        locate(points + first, taken, targets->width, centres, offsets, places);
         const double *locals[BATCH];
         for (ptrdiff_t i = 0; i < taken; i++) {
             locals[i] = scratch + (ptrdiff_t)(*slot_of(targets, &centres[i]) - 1) * terms;

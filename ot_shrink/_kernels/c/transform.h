@@ -27,7 +27,8 @@ typedef struct {
     double *moments; /* capacity x TERMS: the sums of w (offset / width)^k, or 0 if unused */
 } grid;
 
-/* Add finite values until the grid is full, and return how many. `weights` may be NULL. */
+/* Add values until the grid is full, and return how many. `weights` may be NULL. NaN and infinity
+ * become the centres of cells of their own, which are no finite point's neighbours. */
 OTS_DECLARE(ptrdiff_t, grid_add, grid *cells, const double *values, const double *weights,
             ptrdiff_t count);
 #define grid_add(path, ...) OTS_PICK(path, grid_add)(__VA_ARGS__)
