@@ -1,0 +1,22 @@
+"""What every benchmark runs on."""
+
+import numpy as np
+
+SIZES = [10**power for power in range(3, 8)]
+SIGMA = 0.5
+
+
+def noisy_values(n, sigma=SIGMA):
+    """Return n draws of a skewed signal with unit variance, plus noise."""
+    rng = np.random.default_rng(0)
+    y = rng.standard_normal(n)
+    y *= sigma
+    # In blocks, so that making the input does not set the peak memory.
+    for block in np.array_split(y, 1 + n // 100_000):
+        block += rng.gamma(4, 0.5, len(block))
+    return y
+
+
+def unequal_sigmas(n):
+    """Return n noise levels that span a factor of four."""
+    return np.random.default_rng(1).uniform(SIGMA / 2, 2 * SIGMA, n)

@@ -1,0 +1,80 @@
+"""The main job, on one thread, for each estimator and each kind of input."""
+
+import tempfile
+
+import numpy as np
+
+import ot_shrink as ots
+
+from .data import SIGMA, SIZES, noisy_values, unequal_sigmas
+
+
+class Estimators:
+    params = (SIZES, ["auto", "kde", "matching", "mixture"])
+    param_names = ("n", "scores")
+
+    def setup(self, n, scores):
+        self.y = noisy_values(n)
+
+    def time_denoise(self, n, scores):
+        ots.denoise(self.y, SIGMA, scores=scores, workers=1)
+
+    peakmem_denoise = time_denoise
+
+
+class UnequalNoise:
+    params = SIZES
+    param_names = ("n",)
+
+    def setup(self, n):
+        self.sigma = unequal_sigmas(n)
+        self.y = noisy_values(n, self.sigma)
+
+    def time_denoise(self, n):
+        ots.denoise(self.y, self.sigma, workers=1)
+
+    peakmem_denoise = time_denoise
+
+
+class Weighted:
+    params = SIZES
+    param_names = ("n",)
+
+    def setup(self, n):
+        self.y, self.weights = noisy_values(n), np.random.default_rng(2).uniform(0.5, 1.5, n)
+
+    def time_denoise(self, n):
+        ots.denoise(self.y, SIGMA, weights=self.weights, workers=1)
+
+    peakmem_denoise = time_denoise
+
+
+class MemoryMapped:
+    params = SIZES
+    param_names = ("n",)
+
+    def setup(self, n):
+        with tempfile.TemporaryFile() as file:  # the map keeps the file alive
+            self.y = np.memmap(file, np.float32, "w+", shape=n)
+        self.y[:] = noisy_values(n)
+
+    def time_denoise(self, n):
+        ots.denoise(self.y, SIGMA, workers=1)
+
+    peakmem_denoise = time_denoise
+
+
+class Dask:
+    params = SIZES
+    param_names = ("n",)
+
+    def setup(self, n):
+        import dask.array
+
+        dask.config.set(scheduler="synchronous")
+        self.y = dask.array.from_array(noisy_values(n), chunks=1_000_000)
+
+    def time_denoise(self, n):
+        ots.denoise(self.y, SIGMA, workers=1).sum().compute()
+
+    peakmem_denoise = time_denoise
