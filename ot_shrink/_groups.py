@@ -1,0 +1,171 @@
+"""Means and standard errors from repeated measurements."""
+
+import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ot_shrink._input.arrays import column, refuse, require_column
+from ot_shrink._input.series import is_series, require_same_index
+from ot_shrink._types import Floats, Indices
+
+# The shared variance counts for at least this many records, so that no group is ever exact.
+_LEAST_PRIOR_WEIGHT = 1.0
+
+
+@dataclass(frozen=True)
+class GroupMeans:
+    """One entry per group: its label, mean, standard error and number of usable records."""
+
+    labels: NDArray[Any]
+    means: Floats
+    standard_errors: Floats
+    counts: Indices
+
+
+def group_means(values: ArrayLike, groups: ArrayLike) -> GroupMeans:
+    """Return each group's mean and its standard error, ready for `denoise`.
+
+    A few records say little of their own variance, so each group's variance is drawn toward
+    that of all groups, by as much as the groups resemble each other. A group with one record,
+    or with no spread, therefore still gets a positive standard error.
+
+    Parameters
+    ----------
+    values : array_like
+        One measurement per record. Missing values are left out.
+    groups : array_like
+        Each record's label: numbers, text or dates. Records with a missing label are left out.
+
+    Returns
+    -------
+    GroupMeans
+        Arrays ``labels``, ``means``, ``standard_errors`` and ``counts``, sorted by label, or in
+        order of appearance if labels cannot be compared. A group with no usable value has NaN.
+
+    Examples
+    --------
+    >>> import ot_shrink as ots
+    >>> result = ots.group_means([1, 3, 6, 8, 5], ["a", "a", "b", "b", "c"])
+    >>> result.means
+    array([2., 7., 5.])
+    >>> result.standard_errors.round(2)
+    array([1.  , 1.  , 1.41])
+    """
+    require_same_index(values=values, groups=groups)
+    numbers = column("values", values)
+    refuse("values", numbers, np.isinf(numbers), "use NaN for a missing value")
+    labels, codes = _encode(groups)
+    if len(codes) != len(numbers):
+        raise ValueError(
+            f"values has {len(numbers)} rows but groups has {len(codes)}; pass a label for each"
+        )
+    return GroupMeans(labels, *summarise_groups(lambda: [(numbers, codes)], len(labels)))
+
+
+def summarise_groups(
+    batches: Callable[[], Iterable[tuple[Floats, Indices]]], size: int
+) -> tuple[Floats, Floats, Indices]:
+    """Return means, standard errors and counts from batches of values and their groups' codes.
+
+    Code -1 is no group. Sums run in the order of the rows, so the batching changes no bit.
+    """
+
+    def usable() -> Iterable[tuple[Floats, Indices]]:
+        for values, codes in batches():
+            keep = ~np.isnan(values) & (codes >= 0)
+            yield values[keep], codes[keep]
+
+    counts, low, high = np.zeros(size, np.intp), np.full(size, np.inf), np.full(size, -np.inf)
+    for values, codes in usable():
+        np.add.at(counts, codes, 1)
+        np.minimum.at(low, codes, values)
+        np.maximum.at(high, codes, values)
+    if not (high > low).any():
+        raise ValueError(
+            "no group has two different values, so the noise cannot be estimated; "
+            "group the records more coarsely, or give sigma"
+        )
+
+    # Measured from its middle in units of the widest range, no group's squares cancel or overflow.
+    low[counts == 0] = high[counts == 0] = np.nan
+    middle, unit = low + (high / 2 - low / 2), np.nanmax(high / 2 - low / 2)
+    sums, squares = np.zeros(size), np.zeros(size)
+    for values, codes in usable():
+        offsets = (values - middle[codes]) / unit
+        np.add.at(sums, codes, offsets)
+        np.add.at(squares, codes, offsets**2)
+    n = np.where(counts > 0, counts, np.nan)
+    variances = _moderated(squares - sums**2 / n, n - 1)
+    return middle + unit * (sums / n), unit * np.sqrt(variances / n), counts
+
+
+def _moderated(squares: Floats, freedom: Floats) -> Floats:
+    """Return the posterior mean of each variance, given its sum of squares and their number.
+
+    The prior is the scaled inverse chi-squared law whose log has the right mean and variance.
+    Logs keep one wild group from setting the variance of all the others.
+    """
+    from scipy.special import digamma, polygamma
+
+    has_spread = squares > 0
+    half = freedom[has_spread] / 2
+    logs = np.log(squares[has_spread] / 2) - digamma(half)
+    excess = logs.var(ddof=1) - polygamma(1, half).mean() if len(logs) > 1 else 0.0
+    # This solves trigamma(d / 2) = excess, to the second order in 1 / d.
+    prior_freedom = 1 + 2 / excess if excess > 0 else math.inf
+    weight = max(min(prior_freedom - 2, np.nansum(freedom)), _LEAST_PRIOR_WEIGHT)
+    shared = np.nansum(squares / (weight + freedom)) / np.nansum(freedom / (weight + freedom))
+    if excess > 0:
+        from_logs = 2 * math.exp(logs.mean() + digamma(weight / 2 + 1)) / weight
+        shared = min(shared, from_logs)
+    return np.asarray((weight * shared + squares) / (weight + freedom))
+
+
+def _encode(groups: Any) -> tuple[NDArray[Any], Indices]:
+    """Return the distinct labels and each record's position among them, or -1 if it has none."""
+    if is_series(groups, "pandas"):
+        is_missing = groups.isna().to_numpy()
+        present = groups[~is_missing].to_numpy()
+    elif is_series(groups, "polars"):
+        is_missing = groups.is_null().to_numpy()
+        present = groups.drop_nulls().to_numpy()
+    else:
+        # NumPy would turn a list that mixes text with numbers or NaN into text.
+        array = np.asanyarray(groups, dtype=None if hasattr(groups, "dtype") else object)
+        require_column("groups", array)
+        is_missing = np.ma.getmaskarray(array)
+        present = np.asarray(array)[~is_missing]
+
+    if present.dtype == object:
+        labels, found = _encode_objects(present)
+    else:
+        labels, found = np.unique(present, return_inverse=True)
+        labels = labels[labels == labels]  # NaN and NaT sort last, and equal nothing.
+        found[found >= len(labels)] = -1
+    codes = np.full(len(is_missing), -1, np.intp)
+    codes[~is_missing] = found
+    return labels, codes
+
+
+def _encode_objects(cells: NDArray[np.object_]) -> tuple[NDArray[Any], Indices]:
+    try:
+        labels = [label for label in dict.fromkeys(cells) if _is_label(label)]
+    except TypeError as error:
+        raise TypeError(f"groups must hold labels such as numbers or text ({error})") from None
+    with suppress(TypeError):
+        labels = sorted(labels)
+    positions = {label: index for index, label in enumerate(labels)}
+    codes = np.fromiter((positions.get(cell, -1) for cell in cells), np.intp, len(cells))
+    if {type(label) for label in labels} in ({str}, {int}, {float}):
+        return np.array(labels), codes
+    return np.fromiter(labels, object, len(labels)), codes
+
+
+def _is_label(cell: Any) -> bool:
+    # pandas.NA == pandas.NA is neither true nor false.
+    return cell is not None and isinstance(same := cell == cell, bool | np.bool_) and bool(same)
