@@ -1,0 +1,152 @@
+"""Pictures of a denoising, on Matplotlib axes. They need the ``plot`` extra."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ot_shrink._denoiser import Denoiser
+from ot_shrink._extras import needs_extra
+from ot_shrink._input.arrays import column, refuse
+from ot_shrink._input.options import number
+from ot_shrink._types import Floats
+
+with needs_extra("plot", "Plotting"):
+    from matplotlib.axes import Axes
+
+__all__ = ["distributions", "transport_map"]
+
+_RAW, _DENOISED = "0.55", "C0"
+# A view reaches this many widths of the central 90% beyond it: all of a normal sample, and the
+# body of a skewed one, but no outlier that would squeeze the rest into one bar.
+_REACH = 1.0
+_FEWEST_BINS, _MOST_BINS = 10, 120
+_CURVE_POINTS = 200
+
+
+def distributions(y: ArrayLike, denoised: ArrayLike, *, ax: Axes | None = None) -> Axes:
+    """Draw histograms of the raw and the denoised values.
+
+    Far outliers lie outside the view, and the legend counts them.
+
+    Parameters
+    ----------
+    y, denoised : array_like
+        The values before and after denoising. Missing values are left out. If ``y`` is a named
+        Series, its name labels the axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np, ot_shrink as ots
+    >>> from matplotlib.figure import Figure
+    >>> from ot_shrink.plot import distributions
+    >>> y = np.random.default_rng(0).normal(0, 2, 500)
+    >>> ax = distributions(y, ots.denoise(y, 1.0), ax=Figure().subplots())
+    >>> ax.get_legend_handles_labels()[1]
+    ['raw', 'denoised']
+    """
+    raw, clean = _present("y", y), _present("denoised", denoised)
+    edges = _bin_edges(raw)
+    ax = _new_axes() if ax is None else ax
+    _histogram(ax, raw, edges, "raw", color=_RAW, fill=True, alpha=0.45, linewidth=0)
+    _histogram(ax, clean, edges, "denoised", color=_DENOISED, linewidth=1.8)
+    name = getattr(y, "name", None)
+    ax.set_xlabel("value" if name in (None, "") else str(name), parse_math=False, usetex=False)
+    ax.set_ylabel("density")
+    ax.legend(frameon=False)
+    return ax
+
+
+def transport_map(
+    denoiser: Denoiser, *, sigma: float | None = None, level: float = 0.9, ax: Axes | None = None
+) -> Axes:
+    """Draw a fitted map over the bulk of its data, with a pointwise confidence band.
+
+    Parameters
+    ----------
+    denoiser : Denoiser
+        The result of `ot_shrink.fit` or `ot_shrink.load`.
+    sigma : float, optional
+        After a fit with one sigma per row, the noise level whose map to draw. The default is a
+        typical one.
+    level : float
+        The band's confidence level.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np, ot_shrink as ots
+    >>> from matplotlib.figure import Figure
+    >>> from ot_shrink.plot import transport_map
+    >>> d = ots.fit(np.random.default_rng(0).normal(0, 2, 500), 1.0)
+    >>> transport_map(d, ax=Figure().subplots()).get_legend_handles_labels()[1]
+    ['map at σ = 1', '90% band', 'no change']
+    """
+    if not isinstance(denoiser, Denoiser):
+        raise TypeError(f"denoiser is a {type(denoiser).__name__}; pass the result of ots.fit")
+    if sigma is None:
+        sigma = denoiser._typical_sigma if denoiser._sigma is None else denoiser._sigma
+    sigma = number("sigma", sigma, 0)
+    low, high = denoiser._span
+    points = np.linspace(low - sigma / 2, high + sigma / 2, _CURVE_POINTS)
+    band = denoiser.band(points, sigma, level=level, rng=0)
+
+    ax = _new_axes() if ax is None else ax
+    ax.plot(points, denoiser(points, sigma), color=_DENOISED, label=f"map at σ = {sigma:.3g}")
+    label = f"{100 * level:g}% band"
+    ax.fill_between(points, *band, color=_DENOISED, alpha=0.25, linewidth=0, label=label)
+    ax.plot(points, points, color=_RAW, linestyle="--", linewidth=1, label="no change", zorder=1)
+    ax.set(xlabel="raw value", ylabel="denoised value")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _present(name: str, value: ArrayLike) -> Floats:
+    values = column(name, value)
+    refuse(name, values, np.isinf(values), "values must be finite, or NaN if missing")
+    values = values[~np.isnan(values)]
+    if not len(values):
+        raise ValueError(f"{name} has no values to draw")
+    return values
+
+
+def _histogram(ax: Axes, values: Floats, edges: Floats, label: str, **style: Any) -> None:
+    counts, _ = np.histogram(values, edges)
+    if hidden := len(values) - counts.sum():
+        label += f" ({hidden:,} out of view)"
+    ax.stairs(counts / len(values) / np.diff(edges), edges, label=label, **style)
+
+
+def _bin_edges(values: Floats) -> Floats:
+    """Return bins of Freedman and Diaconis's width, over all values but the far outliers."""
+    low, lower, upper, high = np.quantile(values, [0.05, 0.25, 0.75, 0.95], method="nearest")
+    reach = _REACH * (high - low) or np.inf
+    shown = values[(values >= low - reach) & (values <= high + reach)]
+    first, last = shown.min(), shown.max()
+    if first == last:
+        margin = abs(first) / 10 or 1.0
+        return np.linspace(first - margin, last + margin, _FEWEST_BINS)
+    width = max(2 * (upper - lower) / np.cbrt(len(values)), (last - first) / _MOST_BINS)
+    width = min(width, (last - first) / _FEWEST_BINS)
+    # Rounded data would look like a comb unless each bin held the same number of their steps.
+    step = np.diff(np.unique(shown)).min()
+    if step > width / _FEWEST_BINS:
+        first, width = first - step / 2, step * max(round(width / step), 1)
+    return np.asarray(first + width * np.arange((last - first) // width + 2))
+
+
+def _new_axes() -> Axes:
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
