@@ -72,5 +72,5 @@ def test_bad_input_is_refused(ax):
         distributions([np.nan], [1], ax=ax)
     with pytest.raises(ValueError, match=r"denoised\[0\] is inf"):
         distributions([1], [np.inf], ax=ax)
-    with pytest.raises(TypeError, match="result of ots.fit"):
+    with pytest.raises(TypeError, match="pass the result of"):
         transport_map(Y, ax=ax)

@@ -1,0 +1,1 @@
+"""The ``ot-shrink`` command."""

@@ -1,0 +1,159 @@
+"""The command line. This module needs no extra, so that ``--help`` works on a bare install."""
+
+import argparse
+import io
+import math
+from typing import NoReturn
+
+import ot_shrink
+from ot_shrink._scores.choice import ESTIMATORS
+from ot_shrink._scores.protocol import MAX_ORDER
+
+_DENOISE_EXAMPLES = """\
+  ot-shrink denoise genes.csv --column z --sigma 1 -o denoised.csv
+  ot-shrink denoise schools.xlsx --column gain --sigma-column se -o out.xlsx --plot out.png
+  ot-shrink denoise visits.parquet --column wait --by clinic
+  ot-shrink denoise 2025.csv --column z --sigma 1 --save model.json -o 2025_denoised.csv
+"""
+_APPLY_EXAMPLES = """\
+  ot-shrink apply model.json 2026.csv --column z -o 2026_denoised.csv
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: object) -> None:
+        # An abbreviation that worked would be a public flag too.
+        options |= {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
+        super().__init__(**options)  # type: ignore[arg-type]
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"ot-shrink: error: {message} (see {self.prog} --help)\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print(f"ot-shrink {ot_shrink.__version__}")
+        parser.exit()
+
+
+def parse(argv: list[str] | None) -> argparse.Namespace:
+    parser = _Parser(
+        prog="ot-shrink",
+        description=ot_shrink.__doc__,
+        epilog=f"examples:\n{_DENOISE_EXAMPLES}{_APPLY_EXAMPLES}",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.set_defaults(model=None, sigma=None, by=None, plot=None, save=None)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    denoise = commands.add_parser(
+        "denoise",
+        help="fit a map to a column, and add its denoised values",
+        description="Write the table with one more column, NAME_denoised.",
+        epilog=f"examples:\n{_DENOISE_EXAMPLES}",
+    )
+    _add_table_arguments(denoise)
+    noise = denoise.add_argument_group("noise (give one)").add_mutually_exclusive_group(
+        required=True
+    )
+    noise.add_argument("--sigma", type=_sigma, metavar="S", help="the standard error of every row")
+    noise.add_argument("--sigma-column", metavar="NAME", help="the column of standard errors")
+    noise.add_argument(
+        "--by",
+        metavar="GROUP",
+        help="rows are repeated measurements: denoise each group's mean, one row per group",
+    )
+    method = denoise.add_argument_group("method")
+    method.add_argument(
+        "--order",
+        type=_order,
+        default="auto",
+        metavar="K",
+        help=f"0 to {MAX_ORDER}, inf for the limit map, or auto (the default)",
+    )
+    method.add_argument(
+        "--scores",
+        choices=["auto", *ESTIMATORS],
+        default="auto",
+        help="how to estimate the map (default: auto)",
+    )
+    denoise.add_argument("--plot", metavar="IMAGE", help="also draw the result: .png, .svg or .pdf")
+    denoise.add_argument("--save", metavar="MODEL", help="also save the map as JSON, for apply")
+    _add_reading_arguments(denoise)
+
+    apply = commands.add_parser(
+        "apply",
+        help="denoise a column with a saved map",
+        description="Write the table with one more column, NAME_denoised, from a saved map.",
+        epilog=f"example:\n{_APPLY_EXAMPLES}",
+    )
+    apply.add_argument("model", metavar="MODEL", help="a file written by denoise --save")
+    _add_table_arguments(apply)
+    apply.add_argument(
+        "--sigma-column", metavar="NAME", help="the column of standard errors, if the fit had one"
+    )
+    _add_reading_arguments(apply)
+    return parser.parse_args(argv)
+
+
+def _add_table_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="delimited text, gzipped or not, xlsx or Parquet; - is stdin"
+    )
+    parser.add_argument("--column", required=True, metavar="NAME", help="the column to denoise")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=lambda name: None if name == "-" else name,
+        metavar="OUT",
+        help=".csv, .tsv, .csv.gz, .xlsx or .parquet (default: text on standard output)",
+    )
+
+
+def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading (needed only when a message asks for one)")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument(
+        "--decimal", type=_decimal, metavar="{point,comma}", help="the numbers' decimal mark"
+    )
+    group.add_argument(
+        "--encoding", type=_encoding, metavar="NAME", help="the text's encoding, such as cp1250"
+    )
+
+
+def _sigma(text: str) -> float:
+    try:
+        sigma = float(text[:-1] + "e-2" if text.endswith("%") else text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number such as 0.5 or 2%; for a column, use --sigma-column"
+        ) from None
+    if not 0 <= sigma < math.inf:
+        raise argparse.ArgumentTypeError(f"it is {text}, but must be finite and not negative")
+    return sigma
+
+
+def _order(text: str) -> float | str:
+    orders: dict[str, float | str] = {str(order): order for order in range(MAX_ORDER + 1)}
+    orders |= {"inf": math.inf, "auto": "auto"}
+    if text.lower() not in orders:
+        raise argparse.ArgumentTypeError(
+            f"it is {text!r}; give inf, auto, or an integer from 0 to the limit of {MAX_ORDER}"
+        )
+    return orders[text.lower()]
+
+
+def _decimal(text: str) -> str:
+    marks = {"point": ".", ".": ".", "comma": ",", ",": ","}
+    if text not in marks:
+        raise argparse.ArgumentTypeError(f"it is {text!r}; give point or comma")
+    return marks[text]
+
+
+def _encoding(name: str) -> str:
+    try:
+        return io.TextIOWrapper(io.BytesIO(), name).encoding
+    except LookupError:
+        raise argparse.ArgumentTypeError(
+            f"{name!r} is not a known encoding, such as utf-8, cp1250 or shift_jis"
+        ) from None

@@ -1,0 +1,86 @@
+"""What every reader returns, and what every writer takes."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user said of a file. Knowing a column's name is what locates the header."""
+
+    column: str
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive rows, the line of the file on which each starts, and the share read so far."""
+
+    columns: list[pa.Array]
+    lines: NDArray[np.int64]
+    progress: float = 1.0
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def take(self, rows: NDArray[np.intp]) -> "Chunk":
+        return Chunk([c.take(rows) for c in self.columns], self.lines[rows], self.progress)
+
+    def join(self, later: "Chunk") -> "Chunk":
+        pairs = zip(self.columns, later.columns, strict=True)
+        columns = [pa.concat_arrays(pair) for pair in pairs]
+        return Chunk(columns, np.concatenate([self.lines, later.lines]), later.progress)
+
+
+@dataclass
+class Notes:
+    """Whatever was assumed or left out in reading, for the user to see: one message of a kind."""
+
+    messages: dict[str, str] = field(default_factory=dict)
+    # Whether the file holds more than the table, so that writing over it would lose something.
+    is_partial: bool = False
+
+    def add(self, kind: str, message: str) -> None:
+        self.messages.setdefault(kind, message)
+
+    def leave_out(self, kind: str, message: str) -> None:
+        self.add(kind, message)
+        self.is_partial = True
+
+
+@dataclass(frozen=True)
+class TextStyle:
+    """How a text file is written. The delimiter is None where there is just one column."""
+
+    delimiter: str | None
+    decimal: str | None = None
+    # Excel takes UTF-8 for the local code page unless the file has a byte-order mark.
+    needs_bom: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table that can be read any number of times, one pass at a time, in at least one chunk."""
+
+    schema: pa.Schema
+    chunks: Callable[[], Iterator[Chunk]]
+    notes: Notes
+    style: TextStyle | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.schema.names)
+
+    def place(self, line: int) -> str:
+        """Name a position as the user's editor or spreadsheet does."""
+        return f"{'line' if self.style else 'row'} {line}"
+
+
+def quoted(text: str) -> str:
+    """Return a cell's text for a message: short, and with control characters spelled out."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
