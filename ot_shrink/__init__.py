@@ -1,7 +1,7 @@
 """Denoise noisy estimates so that their distribution matches the signal's."""
 
 from ot_shrink._api import denoise, fit
-from ot_shrink._denoiser import Denoiser
+from ot_shrink._denoiser import Denoiser, load
 from ot_shrink._kde.derivatives import kde_derivatives
 from ot_shrink._laws.brenier import brenier_map
 from ot_shrink._laws.mixture import GaussianMixture
@@ -9,6 +9,8 @@ from ot_shrink._measures.maps import monge_ampere_residual, restricted_wasserste
 from ot_shrink._measures.wasserstein import wasserstein
 from ot_shrink._series.bell import partial_bell
 from ot_shrink._series.expansions import g_terms, h_terms, transport_series
+
+__version__ = "0.1.0"
 
 __all__ = [
     "Denoiser",
@@ -19,6 +21,7 @@ __all__ = [
     "g_terms",
     "h_terms",
     "kde_derivatives",
+    "load",
     "monge_ampere_residual",
     "partial_bell",
     "restricted_wasserstein",

@@ -1,29 +1,132 @@
+"""The main job: from noisy values to a denoiser, or straight to denoised values."""
+
+import warnings
 from typing import Any
 
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._input.options import thread_count
 from ot_shrink._input.rows import checked_rows
+from ot_shrink._input.series import is_dask
+from ot_shrink._map.band import kept_for_refits
 from ot_shrink._map.model import fit_model
 from ot_shrink._scores.choice import Method
-from ot_shrink._summary.passes import LocalSource, summarise
+from ot_shrink._state import State
+from ot_shrink._summary.passes import LocalSource, Source, summarise
+
+
+def denoise(
+    y: Any,
+    sigma: Any,
+    *,
+    order: float | str = "auto",
+    scores: str = "auto",
+    weights: Any = None,
+    workers: int | None = None,
+) -> Any:
+    """Return values whose distribution matches the signal's, where y = signal + noise.
+
+    This is ``fit(y, sigma, ...)(y, sigma)``; see `fit` for the arguments and the warnings.
+
+    Returns
+    -------
+    The denoised values as float64, in the same kind of container as ``y``. With equal noise they
+    keep the order of ``y``. A row with a missing ``y`` or ``sigma`` comes back as NaN.
+
+    Examples
+    --------
+    >>> import numpy as np, ot_shrink as ots
+    >>> rng = np.random.default_rng(0)
+    >>> signal = rng.uniform(-1, 1, size=10_000)
+    >>> y = signal + 0.4 * rng.normal(size=10_000)
+    >>> for values in (signal, y, ots.denoise(y, 0.4)):
+    ...     print(np.quantile(values, [0.01, 0.99]).round(1))
+    [-1.  1.]
+    [-1.5  1.5]
+    [-1.  1.]
+    """
+    return _fit(y, sigma, order, scores, weights, workers)(y, sigma)
 
 
 def fit(
     y: Any,
     sigma: Any,
     *,
-    order: Any = "auto",
+    order: float | str = "auto",
     scores: str = "auto",
     weights: Any = None,
     workers: int | None = None,
 ) -> Denoiser:
-    method = Method.checked(scores, order)
-    source = LocalSource(checked_rows(y, sigma, weights), thread_count(workers))
+    """Learn the optimal transport map from the law of y to the signal's.
+
+    Parameters
+    ----------
+    y : array-like, Series or Dask collection
+        One-dimensional noisy estimates. Missing ones are left out.
+    sigma : number or array-like
+        The standard deviation of the noise: one number, or one for each row.
+    order : int, math.inf or "auto"
+        K, from 0 to 12, for the map T_K of Liang's hierarchy; or ``math.inf`` for its limit.
+    scores : {"auto", "mixture", "kde", "matching"}
+        How the scores are estimated: from a fitted signal law, by kernel smoothing, or by score
+        matching. Only a fitted law, which "auto" uses, allows ``math.inf`` or unequal noise.
+    weights : array-like, optional
+        Frequency weights: a weight of 3 counts as three rows.
+    workers : int, optional
+        Threads; by default, the cores that this process may use. The result does not depend on it.
+
+    Returns
+    -------
+    Denoiser
+
+    Warns
+    -----
+    UserWarning
+        If noise alone explains the spread of ``y``, or if the fit did not converge.
+
+    References
+    ----------
+    T. Liang, Distributional Shrinkage II: Higher-Order Scores Encode Brenier Map, arXiv:2512.09295.
+
+    Examples
+    --------
+    >>> import numpy as np, ot_shrink as ots
+    >>> rng = np.random.default_rng(0)
+    >>> sigma = rng.uniform(0.2, 2.0, size=5_000)
+    >>> y = rng.normal(size=5_000) + sigma * rng.normal(size=5_000)
+    >>> d = ots.fit(y, sigma)
+    >>> print(f"{y.std():.1f} {d(y, sigma).std():.1f}")
+    1.6 1.0
+    """
+    return _fit(y, sigma, order, scores, weights, workers)
+
+
+def _fit(
+    y: Any, sigma: Any, order: float | str, scores: str, weights: Any, workers: int | None
+) -> Denoiser:
+    method, threads = Method.checked(scores, order), thread_count(workers)
+    source: Source
+    if any(map(is_dask, (y, sigma, weights))):
+        from ot_shrink._dask import DaskSource
+
+        source = DaskSource(y, sigma, weights)
+    else:
+        source = LocalSource(checked_rows(y, sigma, weights), threads)
+
     sample = summarise(source)
     method.require_suitable(sample)
-    model = fit_model(sample, method, source.common_sigma is None)
-    return Denoiser(model, method, source.common_sigma, sample, workers)
-
-
-def denoise(y: Any, sigma: Any, **options: Any) -> Any:
-    return fit(y, sigma, **options)(y, sigma)
+    model = fit_model(sample, method, per_row=source.common_sigma is None)
+    if model.collapsed:
+        warnings.warn(
+            "the noise is as large as the spread of y, so there is no sign of a signal and the "
+            "values collapse toward their centre. Check that sigma is a standard deviation, in "
+            "the units of y",
+            stacklevel=3,
+        )
+    if not model.converged:
+        warnings.warn(
+            "the fit of the signal's law did not converge, so the map may be inaccurate. Check "
+            "sigma, and compare with scores='matching'",
+            stacklevel=3,
+        )
+    state = State(model, method, source.common_sigma, sample.count, kept_for_refits(sample))
+    return Denoiser(state, workers)

@@ -86,18 +86,18 @@ class Rows:
         return map_slices(lambda span: task(self.blocks(span)), len(self), TASK_ROWS, workers)
 
 
-def checked_rows(y: Any, sigma: Any, weights: Any = None, start: int = 0) -> Rows:
+def checked_rows(y: Any, sigma: Any, weights: Any = None, start: int = 0, name: str = "y") -> Rows:
     """Check the kinds, shapes and indexes of the columns, without reading their values."""
     require_same_index(y=y, sigma=sigma, weights=weights)
     rows = Rows(
-        _column("y", y),
+        _column(name, y),
         checked_sigma(sigma),
         None if weights is None else _column("weights", weights),
         start,
     )
-    for name, column in (("sigma", rows.sigma), ("weights", rows.weights)):
+    for other, column in (("sigma", rows.sigma), ("weights", rows.weights)):
         if not (column is None or isinstance(column, float)):
-            require_same_length(name, len(column), len(rows))
+            require_same_length(other, len(column), len(rows))
     return rows
 
 

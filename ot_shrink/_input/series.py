@@ -14,6 +14,11 @@ def is_series(value: object, library: str) -> bool:
     return module is not None and isinstance(value, getattr(module, "Series", ()))
 
 
+def is_dask(value: object) -> bool:
+    """Tell whether ``value`` is a Dask collection."""
+    return hasattr(type(value), "__dask_graph__")
+
+
 def series_values(value: Any) -> Any:
     """Return a Series' values for NumPy, with nulls as NaN; return anything else as it is."""
     if is_series(value, "pandas"):

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ot_shrink._map.law import Law
-from ot_shrink._map.piece import Piece, fitted_piece, typical_sigma, unchanged_piece
+from ot_shrink._map.piece import Piece, fitted_piece, standard_units, typical_sigma, unchanged_piece
 from ot_shrink._map.table import Table
 from ot_shrink._scores import linear
 from ot_shrink._scores.choice import Method
@@ -81,7 +81,7 @@ def _piece(part: Part, levels: Floats, method: Method, too_light: float) -> Piec
 
 
 def _all_noise(sample: Sample) -> bool:
-    sample = sample.rescaled(sample.values[0], typical_sigma(sample))
+    sample = sample.rescaled(*standard_units(sample))
     return linear.normal_fit(sample.values, sample.sigmas**2, sample.weights)[1] == 0
 
 

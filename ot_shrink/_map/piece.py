@@ -42,8 +42,7 @@ def fitted_piece(
     sample: Sample, levels: Floats, estimator: Estimator, order: Order, *, coarse: bool = False
 ) -> Piece:
     """Run ``estimator`` in standard units. ``coarse`` asks for a few knots, for a linear map."""
-    unit = typical_sigma(sample)
-    centre = sample.values[0] + sample.average(sample.values - sample.values[0])
+    centre, unit = standard_units(sample)
     sample, levels = sample.rescaled(centre, unit), levels / unit
     knots = _knots(sample, coarse)
 
@@ -58,6 +57,12 @@ def fitted_piece(
 
     knots, values, means, x = (centre + unit * a for a in (knots, values, means, law.x))
     return Piece(knots, values, means, Law(x, law.p), estimate)
+
+
+def standard_units(sample: Sample) -> tuple[float, float]:
+    """Return the centre and the unit in which a part is fitted."""
+    first = float(sample.values[0])
+    return first + sample.average(sample.values - first), typical_sigma(sample)
 
 
 def typical_sigma(sample: Sample) -> float:

@@ -35,7 +35,7 @@ class Table:
         def apply(blocks: Iterator[Block]) -> None:
             for block in blocks:
                 sigma = block.sigma
-                if sigma is None and len(self.levels) > 1:
+                if sigma is None and (len(self.levels) > 1 or rows.sigma == 0):
                     sigma = np.full(len(block.y), rows.sigma)
                 target = out[block.start - rows.start :][: len(block.y)]
                 if _table.apply(*layout, block.y, sigma, target):

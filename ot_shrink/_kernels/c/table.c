@@ -41,31 +41,25 @@ static inline double evaluate(const Segment *segment, double y)
     return segment->high < x ? segment->high : x;
 }
 
-static int apply_one_level(const Table *table, const double *y, double *restrict out, int n)
+static void apply_one_level(const Table *table, const double *y, double *restrict out, int n)
 {
     const Guide guide = table->by_y;
     int bucket[BATCH];
-    int64_t invalid = 0;
-    for (int i = 0; i < n; i++) {
+    for (int i = 0; i < n; i++)
         bucket[i] = bucket_of(&guide, y[i]);
-        invalid |= fabs(y[i]) == INFINITY;
-    }
     for (int i = 0; i < n; i++)
         out[i] = evaluate(table->segments + rank_of(&guide, bucket[i], y[i]), y[i]);
-    return invalid != 0;
 }
 
-static int apply_levels(const Table *table, const double *y, const double *sigma,
+static void apply_levels(const Table *table, const double *y, const double *sigma,
                         double *restrict out, int n)
 {
     const Guide by_y = table->by_y, by_sigma = table->by_sigma;
     const int levels = table->levels;
     int column[BATCH], level[BATCH];
-    int64_t invalid = 0;
     for (int i = 0; i < n; i++) {
         column[i] = bucket_of(&by_y, y[i]);
         level[i] = bucket_of(&by_sigma, (int32_t)(bits_of(sigma[i]) >> 32));
-        invalid |= (fabs(y[i]) == INFINITY) | ((sigma[i] < 0) & (sigma[i] > -INFINITY));
     }
     for (int i = 0; i < n; i++) {
         int above = rank_of(&by_sigma, level[i], sigma[i]);
@@ -81,10 +75,26 @@ static int apply_levels(const Table *table, const double *y, const double *sigma
         double a = evaluate(segment - 1, y[i]), b = evaluate(segment, y[i]);
         double x = (1 - share) * a + share * b, low = a < b ? a : b, high = a < b ? b : a;
         x = low > x ? low : x;
-        x = high < x ? high : x;
-        out[i] = fabs(sigma[i]) < INFINITY ? (sigma[i] > 0 ? x : y[i]) : NAN;
+        out[i] = high < x ? high : x;
     }
-    return invalid != 0;
+}
+
+/* Settle the rows that are exact or missing, and tell whether any is invalid. */
+static int finish(const double *y, const double *sigma, double *restrict out, int n)
+{
+    double faults = 0;
+#pragma omp simd reduction(+ : faults)
+    for (int i = 0; i < n; i++)
+        faults += fabs(y[i]) == INFINITY ? 1.0 : 0.0;
+    if (sigma) {
+#pragma omp simd reduction(+ : faults)
+        for (int i = 0; i < n; i++) {
+            double x = sigma[i] == 0 ? y[i] : out[i];
+            out[i] = fabs(sigma[i]) < INFINITY ? x : NAN;
+            faults += (sigma[i] < 0) & (sigma[i] > -INFINITY) ? 1.0 : 0.0;
+        }
+    }
+    return faults > 0;
 }
 
 int OTS_NAME(apply_table)(const Table *table, const double *y, const double *sigma, double *out,
@@ -93,8 +103,11 @@ int OTS_NAME(apply_table)(const Table *table, const double *y, const double *sig
     int invalid = 0;
     for (ptrdiff_t i = 0; i < n; i += BATCH) {
         int size = n - i < BATCH ? (int)(n - i) : BATCH;
-        invalid |= sigma ? apply_levels(table, y + i, sigma + i, out + i, size)
-                         : apply_one_level(table, y + i, out + i, size);
+        if (table->levels > 1)
+            apply_levels(table, y + i, sigma + i, out + i, size);
+        else
+            apply_one_level(table, y + i, out + i, size);
+        invalid |= finish(y + i, sigma ? sigma + i : NULL, out + i, size);
     }
     return invalid;
 }

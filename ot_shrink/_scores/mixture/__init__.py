@@ -1,12 +1,13 @@
 """Scores from a fitted signal law, which also gives the limit map and allows unequal noise."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ot_shrink._scores.mixture.bins import Bins
 from ot_shrink._scores.mixture.calibration import Placement, calibrated
-from ot_shrink._scores.mixture.search import Signal, fit_signal
+from ot_shrink._scores.mixture.search import BINNING, Signal, fit_signal
 from ot_shrink._scores.mixture.target import Cdf, population_law, sample_posterior
 from ot_shrink._scores.mixture.transport import limit_maps, linear_maps, series_maps
 from ot_shrink._scores.protocol import Estimate, Order
@@ -31,7 +32,10 @@ def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Est
 
 def _steered(sample: Sample, knots: Floats, levels: Floats, signal: Signal) -> Estimate:
     limit = limit_maps(signal, knots, levels)
-    bins = Bins.of(sample, len(knots) // 2, 2 * len(knots), blur=False)
+    # The posteriors need the rows as they are, on bins about as close as the knots.
+    bins = Bins.of(
+        sample, replace(BINNING, per_group=len(knots) // 2, in_all=2 * len(knots), least_noise=0)
+    )
     posterior = sample_posterior(signal, bins, knots)
     placement = Placement.of(sample, knots, levels)
     values, trust = calibrated(placement, knots, levels, limit, posterior)

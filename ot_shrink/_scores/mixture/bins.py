@@ -9,15 +9,9 @@ import numpy as np
 
 from ot_shrink._scores.linear import normal_fit
 from ot_shrink._scores.mixture.trend import Trend
-from ot_shrink._summary.sample import Sample, two_point_rule
-from ot_shrink._summary.warp import Warp
+from ot_shrink._summary.binning import Binning
+from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats, Indices
-
-CLASSES_PER_GROUP = 3  # sigma varies by 30% in a group, so its pooled noise is all but Gaussian
-MIN_BINS = 16  # for a group that needs them, however many groups there are
-BIN_WIDTH = 0.7  # in sigmas; the rule's error in a log density is then about 1e-4
-# A bin's two points pass for its rows only under noise this many times the bin's own sd.
-LEAST_NOISE = 2.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,17 +25,10 @@ class Bins:
     trend: Trend = field(default_factory=Trend)  # what has been taken out of the values
 
     @classmethod
-    def of(cls, sample: Sample, most: int, total: int, *, blur: bool) -> "Bins":
-        """Return two points for each bin, of about ``most`` in a group and ``total`` in all.
-
-        A likelihood would take the points of a bin much wider than sigma for atoms. With
-        ``blur``, noise is added to such a bin's rows, and to their stated variance.
-        """
-        labels = (sample.classes - sample.classes.min()) // CLASSES_PER_GROUP
-        groups = [sample[labels == label] for label in np.unique(labels)]
-        most = min(max(total // len(groups), MIN_BINS), most)
-        values, noise, counts, sigmas = np.hstack([_group_bins(g, most, blur) for g in groups])
-        return cls(values, noise, counts, sigmas)
+    def of(cls, sample: Sample, binning: Binning) -> "Bins":
+        """Return ``sample`` under this binning."""
+        points, noise = binning(sample)
+        return cls(points.values, noise, points.weights, points.sigmas)
 
     def without(self, trend: Trend) -> "Bins":
         """Return the noisy values of U, where the signal is m(sigma) + s(sigma) U."""
@@ -100,25 +87,3 @@ class Bins:
         centre = float(self.counts @ logs) / self.count
         sd = math.sqrt(self.counts @ (logs - centre) ** 2 / self.count) + 1e-9
         return centre, sd, max((logs[0] - centre) / sd, -3), min((logs[-1] - centre) / sd, 3)
-
-
-def _group_bins(group: Sample, most: int, blur: bool) -> Floats:
-    sigma = math.sqrt(group.average(group.sigmas**2))
-    pad = max(sigma / 100, 1e-9 * np.abs(group.values).max())
-    warp = Warp.over(group, group.values[0] - pad, group.values[-1] + pad, BIN_WIDTH * sigma, most)
-    # An odd number of bins puts no edge at the middle, where symmetric data have a value.
-    edges = warp.points((round(warp.steps) | 1) + 1)
-    index = np.searchsorted(edges, group.values) - 1
-    starts = np.flatnonzero(np.diff(index, prepend=-2))
-
-    counts = np.add.reduceat(group.weights, starts)
-    means = np.add.reduceat(group.weights * group.values, starts) / counts
-    offsets = (group.values - np.repeat(means, np.diff(starts, append=len(group)))) / sigma
-    second = np.add.reduceat(group.weights * offsets**2, starts)
-    third = np.add.reduceat(group.weights * offsets**2 * offsets, starts)
-    added = np.maximum(LEAST_NOISE**2 * second / counts - 1, 0) * blur
-
-    moments = np.array([counts, np.zeros_like(counts), second + added * counts, third])
-    which, offsets, weights = two_point_rule(moments)
-    values, noise = means[which] + sigma * offsets, sigma**2 * (1 + added[which])
-    return np.array([values, noise, weights, np.full(len(which), sigma)])

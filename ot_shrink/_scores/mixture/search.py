@@ -9,10 +9,13 @@ from ot_shrink._scores.mixture import gaussians, logspline, stretch
 from ot_shrink._scores.mixture.bins import Bins
 from ot_shrink._scores.mixture.family import Fit, Mixture, best
 from ot_shrink._scores.mixture.trend import fit_trend
+from ot_shrink._summary.binning import Binning
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
-BINS_PER_GROUP, BINS_IN_ALL = 64, 360  # the search's time grows with these
+# Bins of 0.7 sigma err by about 1e-4 in a log density, and the search's time grows with their
+# number. Without added noise, a likelihood would take the two points of a wide bin for atoms.
+BINNING = Binning(width=0.7, per_group=64, in_all=360, least_noise=2.3)
 MAX_ROWS = 1e9  # more would ask the likelihood for detail that the bins do not have
 NEGLIGIBLE = 0.02  # taken off each weight, so that a fit fades out instead of vanishing
 FINAL_STEPS = 300
@@ -71,7 +74,7 @@ class Signal:
 
 def fit_signal(sample: Sample) -> Signal:
     """Search each family, and keep the fits that the data support."""
-    bins = Bins.of(sample, BINS_PER_GROUP, BINS_IN_ALL, blur=True)
+    bins = Bins.of(sample, BINNING)
     bins = replace(bins, counts=bins.counts * min(MAX_ROWS / bins.count, 1))
 
     fits = stretch.search(bins)

@@ -75,7 +75,9 @@ def fit_trend(values: Floats, noise: Floats, counts: Floats, sigmas: Floats, sd:
         thresholds = LIKELY_SCALE_THRESHOLDS if terms else SCALE_THRESHOLDS
         log_scale, more = _polynomial(t, target, weights, thresholds, strength)
         step = np.clip(np.polyval(log_scale, t) - log_variance, -1.5, 1.5)
-        log_variance = np.clip(log_variance + step, base - 2 * MAX_LOG_SCALE, base + 2 * MAX_LOG_SCALE)
+        log_variance = np.clip(
+            log_variance + step, base - 2 * MAX_LOG_SCALE, base + 2 * MAX_LOG_SCALE
+        )
 
     # Rows of one sigma cannot agree more closely than their noise allows, unless sigma was
     # computed from y itself, as for a count or a proportion. Such a trend is no fact about X.

@@ -1,0 +1,184 @@
+"""A denoiser as versioned JSON; docs/model-files.md describes the format.
+
+Every file that a release wrote must load, with the same results, in all later ones. So a change
+to the format raises VERSION, keeps a reader for the old one, and adds a fixture to the tests.
+"""
+
+import json
+import math
+import os
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ot_shrink._atomic import atomic_path
+from ot_shrink._map.law import Law
+from ot_shrink._map.model import Model
+from ot_shrink._map.table import Table
+from ot_shrink._scores.choice import Method
+from ot_shrink._state import State
+from ot_shrink._summary.sample import Sample
+from ot_shrink._types import Floats
+
+FORMAT, VERSION = "ot-shrink denoiser", 1
+MAX_BYTES = 256 << 20  # a typical file has under 1 MB, and the largest that a fit can give 200
+MAX_DEPTH = 16  # the format needs 4
+
+
+def write(state: State, path: str | os.PathLike[str]) -> None:
+    """Write the file atomically. Python prints each float so that it reads back exactly."""
+    model = state.model
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "scores": state.method.scores,
+        "requested_order": _order_to_json(state.method.order),
+        "order": _order_to_json(model.order),
+        "detail": model.detail,
+        "sigma": state.sigma,
+        "count": state.count,
+        "map": {
+            "knots": model.transport.knots.tolist(),
+            "levels": model.transport.levels.tolist(),
+            "values": model.transport.values.tolist(),
+            "posterior_means": model.posterior_mean.values.tolist(),
+        },
+        "law": {"x": model.law.x.tolist(), "p": model.law.p.tolist()},
+        "summary": {f.name: getattr(state.sample, f.name).tolist() for f in fields(Sample)},
+    }
+    text = json.dumps(document, allow_nan=False, separators=(",", ":"))
+    with atomic_path(Path(path)) as temporary:
+        temporary.write_text(text + "\n", encoding="utf-8")
+
+
+def read(path: str | os.PathLike[str]) -> State:
+    """Return the file's contents, or raise ValueError with what is wrong with it."""
+    name = os.fspath(path)
+    with open(name, "rb") as file:
+        data = file.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise ValueError(f"{name} is too large for a model; the limit is {MAX_BYTES >> 20} MB")
+    try:
+        document = json.loads(data)
+    except RecursionError:
+        document = None
+    except ValueError as error:
+        raise ValueError(
+            f"{name} is damaged or is not an ot-shrink model: it is not valid JSON ({error})"
+        ) from None
+    else:
+        if not isinstance(document, dict) or document.get("format") != FORMAT:
+            raise ValueError(f'{name} is not an ot-shrink model: it lacks "format": "{FORMAT}"')
+    if document is None or _too_deep(document):
+        raise ValueError(
+            f"{name} is nested too deeply for a model; the limit is {MAX_DEPTH} levels"
+        )
+
+    version = document.get("version")
+    if type(version) is int and version > VERSION:
+        raise ValueError(
+            f"{name} has format version {version}, from a newer ot-shrink; this one reads up to "
+            f"version {VERSION}, so upgrade it"
+        )
+    try:
+        _require(type(version) is int and version == VERSION, '"version" is not a known version')
+        return _state(document)
+    except (ValueError, TypeError, OverflowError) as error:
+        raise ValueError(f"{name} is damaged: {error}") from None
+
+
+def _state(document: dict[str, Any]) -> State:
+    scores = _field(document, "scores", str)
+    method = Method.checked(scores, _order_from_json(document, "requested_order"))
+    order = Method.checked(scores, _order_from_json(document, "order")).order
+    if order == "auto":
+        raise ValueError('"order" is not a number')
+    sigma = _field(document, "sigma", (float, int, type(None)))
+    count = float(_field(document, "count", (float, int)))
+    _require(sigma is None or 0 <= float(sigma) < math.inf, '"sigma" is not a noise level')
+    _require(0 < count < math.inf, '"count" is not a number of rows')
+
+    model = Model(
+        *_tables(_field(document, "map", dict), per_row=sigma is None),
+        _law(_field(document, "law", dict)),
+        order,
+        _field(document, "detail", str),
+    )
+    sample = _sample(_field(document, "summary", dict))
+    return State(model, method, None if sigma is None else float(sigma), count, sample)
+
+
+def _tables(section: dict[str, Any], per_row: bool) -> tuple[Table, Table]:
+    knots, levels = _array(section, "knots"), _array(section, "levels")
+    for key, axis in (("knots", knots), ("levels", levels)):
+        _require(axis.size and (axis[1:] > axis[:-1]).all(), f'"{key}" do not increase')
+    fits_sigma = levels[0] == 0 if per_row else len(levels) == 1
+    _require(fits_sigma and not np.signbit(levels).any(), '"levels" do not suit "sigma"')
+
+    def table(key: str) -> Table:
+        values = _array(section, key, ndim=2)
+        _require(values.shape == (len(levels), len(knots)), f'"{key}" has the wrong shape')
+        _require((values[:, 1:] >= values[:, :-1]).all(), f'"{key}" do not increase')
+        return Table(knots, levels, values)
+
+    return table("values"), table("posterior_means")
+
+
+def _law(section: dict[str, Any]) -> Law:
+    x, p = _array(section, "x"), _array(section, "p")
+    _require(len(x) == len(p) >= 2, '"x" and "p" of the law differ in length or are too short')
+    rising = (x[1:] >= x[:-1]).all() and (p[1:] >= p[:-1]).all()
+    _require(rising and p[0] == 0 and p[-1] == 1, '"law" is not a distribution')
+    return Law(x, p)
+
+
+def _sample(section: dict[str, Any]) -> Sample:
+    columns = [_array(section, field.name) for field in fields(Sample)]
+    _require(len({len(column) for column in columns}) == 1, '"summary" has unequal lengths')
+    sample = Sample(*columns)
+    _require((sample.values[1:] >= sample.values[:-1]).all(), '"summary" is out of order')
+    positive = (sample.weights > 0) & (sample.sigmas > 0) & (sample.widths >= 0)
+    known = (sample.classes >= 0) & (sample.classes < 2048)
+    _require((positive & known).all(), '"summary" has an impossible entry')
+    return sample
+
+
+def _field(section: dict[str, Any], key: str, kind: type | tuple[type, ...]) -> Any:
+    _require(key in section, f'"{key}" is missing')
+    value = section[key]
+    _require(isinstance(value, kind) and not isinstance(value, bool), f'"{key}" has the wrong type')
+    return value
+
+
+def _array(section: dict[str, Any], key: str, ndim: int = 1) -> Floats:
+    entries = _field(section, key, list)
+    rows = entries if ndim == 2 else [entries]
+    numeric = all(type(row) is list and set(map(type, row)) <= {float, int} for row in rows)
+    _require(numeric and len(set(map(len, rows))) == 1, f'"{key}" is not an array of numbers')
+    array = np.array(entries, dtype=np.float64)
+    _require(np.isfinite(array).all(), f'"{key}" has an entry that is not finite')
+    return array
+
+
+def _order_to_json(order: float | str) -> float | str:
+    return "inf" if order == math.inf else order
+
+
+def _order_from_json(document: dict[str, Any], key: str) -> object:
+    order = _field(document, key, (int, str))
+    return math.inf if order == "inf" else order
+
+
+def _too_deep(document: object) -> bool:
+    level = [document]
+    for _ in range(MAX_DEPTH):
+        children = (c.values() if isinstance(c, dict) else c for c in level)
+        level = [x for child in children for x in child if isinstance(x, dict | list)]  # type: ignore[attr-defined]
+    return bool(level)
+
+
+def _require(condition: object, problem: str) -> None:
+    if not condition:
+        raise ValueError(problem)
