@@ -5,8 +5,11 @@ from ot_shrink._denoiser import Denoiser, load
 from ot_shrink._kde.derivatives import kde_derivatives
 from ot_shrink._laws.brenier import brenier_map
 from ot_shrink._laws.mixture import GaussianMixture
+from ot_shrink._measures.fisher import fisher_information
 from ot_shrink._measures.maps import monge_ampere_residual, restricted_wasserstein
 from ot_shrink._measures.wasserstein import wasserstein
+from ot_shrink._scores.plug_in import kde_scores
+from ot_shrink._scores.score_matching import score_matching
 from ot_shrink._series.bell import partial_bell
 from ot_shrink._series.expansions import g_terms, h_terms, transport_series
 
@@ -17,14 +20,17 @@ __all__ = [
     "GaussianMixture",
     "brenier_map",
     "denoise",
+    "fisher_information",
     "fit",
     "g_terms",
     "h_terms",
     "kde_derivatives",
+    "kde_scores",
     "load",
     "monge_ampere_residual",
     "partial_bell",
     "restricted_wasserstein",
+    "score_matching",
     "transport_series",
     "wasserstein",
 ]

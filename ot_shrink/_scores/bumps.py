@@ -9,13 +9,14 @@ that the fitted s_1 implies, since the series relies on cancellations among the 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from ot_shrink._kernels._scores import mixture_scores
 from ot_shrink._scores.points import Points
 from ot_shrink._types import Floats
 
@@ -25,11 +26,12 @@ SPACING = 0.8  # of centres, in widths: close enough that no ripple shows
 REACH = 7.0  # in widths: a bump has fallen to 2e-11
 MAX_BUMPS = 80  # of one width; they go where the rows are most crowded
 FEWEST_ROWS = 0.5  # under a bump
+LEAST_SHARE = 1e-6  # of the average; a width with less is not worth evaluating
 RIDGES = 20  # tried for each width
 # Multiples of the optimism that are added to the objective on the fitted rows. At 1 that is plain
 # leave-one-out, which lets in noise that the derivatives then magnify. A higher order must earn
 # more still, since its own bumps break the agreement among the orders.
-CAUTION, HIGHER_CAUTION = 2.0, 6.0
+CAUTION, HIGHER_CAUTION = 2.0, 10.0
 
 
 class Bumps(NamedTuple):
@@ -41,8 +43,18 @@ class Bumps(NamedTuple):
 
     def derivatives(self, y: Floats, count: int) -> Floats:
         """Return the derivatives of orders 0 to ``count`` − 1, as (count, N)."""
-        stack = islice(_gaussians(y, self.centres, self.width), count)
-        return np.array([bumps @ self.heights for bumps in stack])
+        total = np.zeros((count, len(y)))
+        # The bumps of either sign are a mixture of Gaussians, whose derivatives are q · s_m.
+        for sign in (1, -1):
+            side = sign * self.heights > 0
+            if side.any():
+                masses = sign * self.heights[side] * self.width * math.sqrt(2 * math.pi)
+                sds = np.full(len(masses), self.width)
+                stack = mixture_scores(masses, self.centres[side], sds, y, count - 1)
+                q = np.exp(stack[0])
+                stack[0] = 1
+                total += sign * q * np.where(q == 0, 0, stack)
+        return total
 
 
 @dataclass(frozen=True)
@@ -82,25 +94,28 @@ def match_scores(points: Points, narrowest: float, max_order: int) -> MatchedSco
     count = float(points.weights.sum())
     variance = float(points.weights @ points.values**2) / count
     # Each basis reads the points thinned for the one before, so only the first sees them all.
-    bases, thinned, width = [], points, narrowest
+    bases: list[Basis] = []
+    thinned, width = points, narrowest
     while not bases or width < STEP * WIDEST * math.sqrt(variance):
         thinned = thinned.thinned(width)
         bases.append(Basis.over(thinned, width, count))
         width *= STEP
-    fits = [basis.fit(1, -basis.points.values / variance) for basis in bases]
+    fits = [next(basis.fits([-basis.points.values / variance], 1)) for basis in bases]
     bumps, shares = _averaged(fits, CAUTION, 1 / variance, count)
     width = math.exp(shares @ np.log([basis.width for basis in bases]))
     first = MatchedScores(variance, width, (bumps,))
     if max_order == 1:
         return first
 
-    bases = [Basis.over(points.thinned(width / STEP), w, count) for w in (width, width * STEP)]
+    thinned = points.thinned(width / 3)  # the guesses have finer features than s_1
+    bases = [Basis.over(thinned, w, count) for w in (width, width * STEP)]
     guesses = [implied_scores(first.slopes(basis.points.values, max_order)) for basis in bases]
-    higher = []
-    for m in range(2, max_order + 1):
-        fits = [basis.fit(m, guess[m]) for basis, guess in zip(bases, guesses, strict=True)]
-        information = bases[-1].points.weights @ guesses[-1][m] ** 2 / count
-        higher.append(_averaged(fits, HIGHER_CAUTION, information, count)[0])
+    by_order = zip(*(b.fits(g[2:], 2) for b, g in zip(bases, guesses, strict=True)), strict=True)
+    informations = guesses[-1][2:] ** 2 @ bases[-1].points.weights / count
+    higher = (
+        _averaged(fits, HIGHER_CAUTION, information, count)[0]
+        for fits, information in zip(by_order, informations, strict=True)
+    )
     return MatchedScores(variance, width, (bumps, *higher))
 
 
@@ -137,20 +152,25 @@ class Basis:
         inverses = 1 / (spectrum[:, None] + ridges)
         return cls(centres, width, points, ridges, rotation, bumps @ rotation, inverses)
 
-    def fit(self, order: int, guess: Floats) -> Fits:
+    def fits(self, guesses: Iterable[Floats], lowest: int) -> Iterator[Fits]:
+        """Fit one order after another, from ``lowest``, given each one's guess at the points."""
+        stack = islice(_gaussians(self.points.values, self.centres, self.width), lowest, None)
+        for m, (guess, derivatives) in enumerate(zip(guesses, stack, strict=False), lowest):
+            yield self._fit(guess, (-1) ** (m + 1) * derivatives @ self.rotation)
+
+    def _fit(self, guess: Floats, delta: Floats) -> Fits:
         """Solve (Σψψᵀ + ridge) θ = −Σ(ψ·guess + δ), where δ = (−1)^{m+1} ψ^(m), at every ridge.
 
         With A that matrix, leaving a row out moves θ by A⁻¹(ψ f + δ), where f is the left-out
         fit's value at the row (Sherman and Morrison).
         """
         rows, psi = self.points.weights, self.values
-        stack = _gaussians(self.points.values, self.centres, self.width)
-        delta = (-1) ** (order + 1) * next(islice(stack, order, None)) @ self.rotation
         gradient = (rows * guess) @ psi + rows @ delta
         theta = -gradient[:, None] * self.inverses
-        objective = gradient @ theta + rows @ (psi @ theta) ** 2 / 2
+        added = psi @ theta
+        objective = gradient @ theta + rows @ added**2 / 2
 
-        fitted = guess[:, None] + psi @ theta
+        fitted = guess[:, None] + added
         leverage, cross = psi**2 @ self.inverses, (psi * delta) @ self.inverses
         # A point may stand for less than one row, and then its leverage can exceed 1.
         left_out = (fitted + cross) / np.maximum(1 - leverage, 1e-6)
@@ -175,7 +195,7 @@ def _averaged(
     bumps = (
         Bumps(fit.basis.centres, fit.basis.width, fit.heights @ weight)
         for fit, weight, share in zip(fits, weights, shares, strict=True)
-        if share > 1e-9
+        if share > LEAST_SHARE
     )
     return tuple(bumps), shares
 

@@ -13,6 +13,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ot_shrink._kernels._scores import mixture_scores
 from ot_shrink._scores.points import Points
@@ -31,7 +32,8 @@ KNOTS_PER_BANDWIDTH = 2  # a table with fewer could not hold the detail
 SIGNIFICANT = 2.5  # detail is kept where its square exceeds this many times its variance
 WINDOW = 1.5  # in bandwidths: the half-width over which that square is averaged
 REACH = 8.0  # in bandwidths: farther rows add nothing beside nearer ones
-BLOCK = 128  # knots that share one run of nearby points
+POINTS_PER_BANDWIDTH = 32  # at which the series is summed: more would not change the map
+BLOCK = 128  # points that share one run of nearby rows
 
 _ORDERS = np.arange(1, MAX_ORDER + 1)[:, None]
 _FACTORIALS = np.cumprod(_ORDERS, axis=0, dtype=np.float64)
@@ -67,12 +69,13 @@ def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Est
     return summed(sample, knots, used, order, f"bandwidth about {typical:.2g} sigma")
 
 
-def rung(points: Points, bandwidth: float, knots: Floats, wanted: np.ndarray) -> Rung:
+def rung(points: Points, bandwidth: float, knots: Floats, wanted: NDArray[np.bool_]) -> Rung:
     """Return the estimate at one bandwidth; it is 0 at the knots that are not ``wanted``."""
     # B pulls inward, so its inverse at the end knots lies beyond them.
     beyond = bandwidth * np.linspace(0.25, 3, 12)
     y = knots[wanted]
-    u = np.concatenate([y[0] - beyond[::-1], y, y[-1] + beyond])
+    step = bandwidth / POINTS_PER_BANDWIDTH
+    u = step * np.unique(np.rint(np.r_[y[0] - beyond, y, y[-1] + beyond] / step))
     nearby = points.near(u, REACH * bandwidth).thinned(bandwidth / STEP)
     nearby = nearby if len(nearby.values) else points
     scores = _smoothed_scores(nearby, bandwidth, u, 2 * MAX_ORDER - 1)
@@ -89,8 +92,8 @@ def rung(points: Points, bandwidth: float, knots: Floats, wanted: np.ndarray) ->
     terms, crowding = np.zeros((MAX_ORDER, len(knots))), np.zeros(len(knots))
     terms[:, wanted] = [np.interp(y, unblurred + 1e-9 * u, row) for row in by_power]
     # Beside a lone row or an edge, a narrower kernel is the first to show how few rows there are.
-    sharper = np.exp(_smoothed_scores(nearby, bandwidth / STEP, y, 0)[0])
-    crowding[wanted] = np.minimum(density[len(beyond) : -len(beyond)], sharper)
+    sharper = np.exp(_smoothed_scores(nearby, bandwidth / STEP, u, 0)[0])
+    crowding[wanted] = np.interp(y, u, np.minimum(density, sharper))
     return Rung(bandwidth, terms, crowding)
 
 
@@ -116,7 +119,8 @@ def _share_of_detail(wide: Rung, narrow: Rung, knots: Floats, resolved: Floats) 
     power = narrow.crowding * detail**2 / detail_variance(wide.bandwidth, narrow.bandwidth)
     for _ in range(2):
         power = _running_mean(knots, power, WINDOW * narrow.bandwidth)
-    return 1 - (SIGNIFICANT / np.maximum(power, SIGNIFICANT)) ** 2
+    share: Floats = 1 - (SIGNIFICANT / np.maximum(power, SIGNIFICANT)) ** 2
+    return share
 
 
 def _running_mean(x: Floats, values: Floats, half_width: float) -> Floats:

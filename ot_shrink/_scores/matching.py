@@ -17,7 +17,8 @@ MAX_AUTO_ORDER = 6  # higher terms rest on derivatives that the bumps no longer 
 def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Estimate:
     """Estimate T_order from matched scores."""
     count = MAX_AUTO_ORDER if order == "auto" else int(order)
-    scores = match_scores(Points(sample.values, sample.weights), NARROWEST, 2 * count - 1)
+    narrowest = max(NARROWEST, np.diff(knots).min())  # the table could hold nothing finer
+    scores = match_scores(Points(sample.values, sample.weights), narrowest, 2 * count - 1)
     with np.errstate(over="ignore", invalid="ignore"):
         terms = np.diff(partial_sums(np.zeros_like(knots), scores(knots), 0.5), axis=0)
     return summed(sample, knots, terms, order, f"bumps about {scores.width:.2g} sigma wide")

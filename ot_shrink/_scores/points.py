@@ -9,6 +9,9 @@ from ot_shrink._types import Floats
 
 # Of a Gaussian's sd. Two points on such a cell give its high derivatives' sums to about 0.1%.
 CELL = 0.31
+# Cells are also cut at this many quantiles, closest in the tails. With only a handful of points
+# under them, wide bumps could fit the points themselves.
+SLICES = 40
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,14 @@ class Points:
 
     def thinned(self, sd: float) -> "Points":
         """Return fewer points that give the same sums of Gaussians of this ``sd``."""
+        if len(self.values) <= 2 * SLICES:
+            return self
         width = CELL * sd
         position = self.values / width
         index = np.rint(position)
-        starts = np.flatnonzero(np.diff(index, prepend=-np.inf))
+        below = (np.cumsum(self.weights) - self.weights / 2) / self.weights.sum()
+        slices = np.rint(SLICES / np.pi * np.arcsin(np.clip(2 * below - 1, -1, 1)))
+        starts = np.flatnonzero(np.r_[True, (np.diff(index) > 0) | (np.diff(slices) > 0)])
         if 2 * len(starts) >= len(index):
             return self
         powers = np.vander(position - index, 4, increasing=True).T

@@ -38,5 +38,6 @@ def guarded_sum(partial_sums: Floats) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
         terms = np.diff(partial_sums, axis=0)
     weights = term_weights(terms)
-    total = partial_sums[0] + weighted(terms, weights).sum(axis=0)
-    return np.where((weights == 1).all(axis=0), partial_sums[-1], total)
+    faded = partial_sums[0] + weighted(terms, weights).sum(axis=0)
+    total: Floats = np.where((weights == 1).all(axis=0), partial_sums[-1], faded)
+    return total
