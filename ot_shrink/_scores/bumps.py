@@ -27,6 +27,7 @@ REACH = 7.0  # in widths: a bump has fallen to 2e-11
 MAX_BUMPS = 80  # of one width; they go where the rows are most crowded
 FEWEST_ROWS = 0.5  # under a bump
 LEAST_SHARE = 1e-6  # of the average; a width with less is not worth evaluating
+LIGHTEST_RIDGE = 0.03  # in rows; any lighter, and the last few rows of a tail set the heights
 RIDGES = 20  # tried for each width
 # Multiples of the optimism that are added to the objective on the fitted rows. At 1 that is plain
 # leave-one-out, which lets in noise that the derivatives then magnify. A higher order must earn
@@ -59,9 +60,13 @@ class Bumps(NamedTuple):
 
 @dataclass(frozen=True)
 class MatchedScores:
-    """The fitted scores of a law with mean 0."""
+    """The fitted scores of a law with mean 0.
+
+    Beyond the rows nothing restrains the bumps, so there they keep their values at the ends.
+    """
 
     variance: float
+    ends: tuple[float, float]
     width: float  # typical of the bumps of s_1
     bumps: tuple[tuple[Bumps, ...], ...]  # for each order, from 1
 
@@ -70,14 +75,15 @@ class MatchedScores:
         scores = implied_scores(self.slopes(y, len(self.bumps)))[1:]
         for score, own in zip(scores[1:], self.bumps[1:], strict=True):
             for bumps in own:
-                score += bumps.derivatives(y, 1)[0]
+                score += bumps.derivatives(np.clip(y, *self.ends), 1)[0]
         return scores
 
     def slopes(self, y: Floats, count: int) -> Floats:
         """Return s_1 and its derivatives, as (count, N)."""
         normal = np.zeros((count + 1, len(y)))
         normal[0], normal[1] = -y / self.variance, -1 / self.variance
-        return sum((bumps.derivatives(y, count) for bumps in self.bumps[0]), normal[:count])
+        held = np.clip(y, *self.ends)
+        return sum((bumps.derivatives(held, count) for bumps in self.bumps[0]), normal[:count])
 
 
 def implied_scores(slopes: Floats) -> Floats:
@@ -103,7 +109,8 @@ def match_scores(points: Points, narrowest: float, max_order: int) -> MatchedSco
     fits = [next(basis.fits([-basis.points.values / variance], 1)) for basis in bases]
     bumps, shares = _averaged(fits, CAUTION, 1 / variance, count)
     width = math.exp(shares @ np.log([basis.width for basis in bases]))
-    first = MatchedScores(variance, width, (bumps,))
+    ends = float(points.values[0]), float(points.values[-1])
+    first = MatchedScores(variance, ends, width, (bumps,))
     if max_order == 1:
         return first
 
@@ -116,7 +123,7 @@ def match_scores(points: Points, narrowest: float, max_order: int) -> MatchedSco
         _averaged(fits, HIGHER_CAUTION, information, count)[0]
         for fits, information in zip(by_order, informations, strict=True)
     )
-    return MatchedScores(variance, width, (bumps, *higher))
+    return MatchedScores(variance, ends, width, (bumps, *higher))
 
 
 class Fits(NamedTuple):
@@ -147,8 +154,8 @@ class Basis:
         points = points.near(centres, REACH * width)
         bumps = next(_gaussians(points.values, centres, width))
         spectrum, rotation = np.linalg.eigh((bumps.T * points.weights) @ bumps)
-        # From next to no penalty, or the Gram matrix's rounding error, to next to no bumps.
-        ridges = np.geomspace(3e-3 + 1e-12 * count, 1e3 * count, RIDGES)
+        # The lightest must exceed the Gram matrix's rounding; the heaviest leaves no bumps.
+        ridges = np.geomspace(LIGHTEST_RIDGE + 1e-12 * count, 1e3 * count, RIDGES)
         inverses = 1 / (spectrum[:, None] + ridges)
         return cls(centres, width, points, ridges, rotation, bumps @ rotation, inverses)
 

@@ -66,6 +66,11 @@ def test_matched_scores_converge():
     assert (many < [0.01, 0.05, 0.15]).all()
 
 
+def test_matched_scores_stay_tame_beyond_a_small_sample():
+    worst = np.max([relative_errors(LAW.sample(100, rng=seed)) for seed in range(40)], axis=0)
+    assert (worst < 3).all()
+
+
 @pytest.mark.parametrize("outlier", [1e4, 1e300])
 def test_far_outlier_leaves_matched_scores_of_the_bulk_alone(outlier):
     assert relative_errors(np.r_[LAW.sample(20_000, rng=2), outlier])[0] < 0.03
