@@ -2,6 +2,7 @@
 
 from ot_shrink._api import denoise, fit
 from ot_shrink._denoiser import Denoiser, load
+from ot_shrink._groups import group_means
 from ot_shrink._kde.derivatives import kde_derivatives
 from ot_shrink._laws.brenier import brenier_map
 from ot_shrink._laws.mixture import GaussianMixture
@@ -23,6 +24,7 @@ __all__ = [
     "fisher_information",
     "fit",
     "g_terms",
+    "group_means",
     "h_terms",
     "kde_derivatives",
     "kde_scores",
