@@ -50,9 +50,13 @@ cdef class Accumulator:
     cdef int32_t[::1] slot_store
 
     def __init__(self, double origin, double unit, double base_width, int floor, limit):
-        self.cell_store = np.empty((limit + CELL_BATCH + 1, sizeof(Cell) // sizeof(double)))
+        # Each cell is to fill one line of the cache, not to straddle two.
+        size = (limit + CELL_BATCH + 1) * sizeof(Cell)
+        memory = np.empty(size + 64, np.uint8)
+        aligned = memory[-memory.ctypes.data % 64:][:size]
+        self.cell_store = aligned.view(np.float64).reshape(-1, sizeof(Cell) // sizeof(double))
         self.cell_store[0, :] = np.nan
-        self.slot_store = np.zeros(2 << (limit + CELL_BATCH).bit_length(), np.int32)
+        self.slot_store = np.zeros(max(2 << (limit + CELL_BATCH).bit_length(), 1 << 18), np.int32)
         self.table = CellTable(
             origin, unit, base_width, floor, 0, limit,
             <Cell *> &self.cell_store[0, 0], &self.slot_store[0], self.slot_store.shape[0] - 1,

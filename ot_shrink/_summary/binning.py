@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,10 +26,12 @@ class Binning:
 
     def __call__(self, sample: Sample) -> tuple[Sample, Floats]:
         """Return two points for each bin, in order of sigma, and their noise variances."""
-        labels = (sample.classes - sample.classes.min()) // CLASSES_PER_GROUP
-        present = np.flatnonzero(np.bincount(labels.astype(np.intp)))
-        most = min(max(self.in_all // len(present), MIN_BINS), self.per_group)
-        *fields, noise = np.hstack([self._bins(sample[labels == k], most) for k in present])
+        labels = (sample.classes - sample.classes.min()).astype(np.int16) // CLASSES_PER_GROUP
+        sample = sample[np.argsort(labels, kind="stable")]
+        ends = np.unique(np.cumsum(np.bincount(labels)))
+        groups = [sample[start:stop] for start, stop in pairwise([0, *ends])]
+        most = min(max(self.in_all // len(groups), MIN_BINS), self.per_group)
+        *fields, noise = np.hstack([self._bins(group, most) for group in groups])
         return Sample(*fields), noise
 
     def _bins(self, group: Sample, most: int) -> Floats:

@@ -18,7 +18,9 @@ from ot_shrink._summary.extent import Extent
 from ot_shrink._summary.sample import Sample, two_point_rule
 from ot_shrink._types import Floats
 
-MAX_CELLS = 30_000  # 2 MB of cells: they stay in cache
+# With unequal noise each class has cells of its own, so the limit is usually reached, and the
+# time of the pass and of the fit grows with it.
+MAX_CELLS, MAX_CELLS_UNEQUAL = 30_000, 10_000
 CELL_WIDTH = math.pi / 50  # in sigmas; irrational, so that rounded data miss the boundaries
 
 
@@ -36,6 +38,7 @@ class Grid:
     origin: float
     unit: float  # the noise level at which the classes start
     floor: int
+    limit: int
     common_sigma: float | None
 
     @classmethod
@@ -51,7 +54,7 @@ class Grid:
         origin = middle if radius < 2.0**30 * unit else 0.0
         reach = max(abs(extent.low - origin), abs(extent.high - origin), unit)
         floor = max(math.ceil(math.log2(reach) - math.log2(unit)) - 1000, 0)
-        return cls(origin, unit, floor, common_sigma)
+        return cls(origin, unit, floor, MAX_CELLS_UNEQUAL if high > 2 * low else MAX_CELLS, common_sigma)
 
     def collect(self, blocks: Iterable[Block]) -> Cells:
         """Return the cells of some rows."""
@@ -81,4 +84,4 @@ class Grid:
 
     def _accumulator(self) -> _summary.Accumulator:
         base_width = self.unit * CELL_WIDTH
-        return _summary.Accumulator(self.origin, self.unit, base_width, self.floor, MAX_CELLS)
+        return _summary.Accumulator(self.origin, self.unit, base_width, self.floor, self.limit)

@@ -72,10 +72,11 @@ static inline int level_of(const CellTable *table, int noise_class)
     return octave > table->floor ? octave : table->floor;
 }
 
-/* Neighbouring cells get neighbouring slots, so the bulk of the data never collides. */
+/* Neighbouring cells get neighbouring slots, and each class a stretch of some 4,000, so the
+ * bulk of the data never collides. */
 static inline uint32_t first_slot(double index, int noise_class, uint32_t mask)
 {
-    return ((uint32_t)bits_of(index + 0x1.8p52) + (uint32_t)noise_class * 0x13c6fu) & mask;
+    return ((uint32_t)bits_of(index + 0x1.8p52) + (uint32_t)noise_class * 4129u) & mask;
 }
 
 static Cell *find_or_insert(CellTable *table, double index, int noise_class)
@@ -169,6 +170,8 @@ SPECIALISED void add_batch(CellTable *table, const double *y, const double *sigm
 
     Cell *const cells = table->cells;
     const int32_t *const slots = table->slots;
+    for (int i = 0; sigma && i < n; i++) /* many classes have too many cells for the first cache */
+        __builtin_prefetch(cells + slots[slot[i]]);
     for (int i = 0; i < n; i++) {
         Cell *cell = cells + slots[slot[i]];
         if (cell->index != index[i] || (sigma && cell->noise_class != classes[i])) {
@@ -177,10 +180,9 @@ SPECIALISED void add_batch(CellTable *table, const double *y, const double *sigm
             cell = find_or_insert(table, index[i], classes[i]);
         }
         double w = weight ? weight[i] : 1.0, u = offset[i];
-        cell->moments[0] += w;
-        cell->moments[1] += w * u;
-        cell->moments[2] += w * u * u;
-        cell->moments[3] += w * u * u * u;
+        const double powers[4] = {w, w * u, w * u * u, w * u * u * u};
+        for (int k = 0; k < 4; k += WIDTH)
+            store(cell->moments + k, load(cell->moments + k) + load(powers + k));
         if (sigma)
             cell->variance += w * ratio[i] * ratio[i];
     }

@@ -41,39 +41,51 @@ static inline double evaluate(const Segment *segment, double y)
     return segment->high < x ? segment->high : x;
 }
 
+/* Here and below, short loops in turn keep the lookups of many rows in flight at once. */
 static void apply_one_level(const Table *table, const double *y, double *restrict out, int n)
 {
     const Guide guide = table->by_y;
-    int bucket[BATCH];
+    const Segment *segments = table->segments;
+    int column[BATCH];
     for (int i = 0; i < n; i++)
-        bucket[i] = bucket_of(&guide, y[i]);
+        column[i] = bucket_of(&guide, y[i]);
     for (int i = 0; i < n; i++)
-        out[i] = evaluate(table->segments + rank_of(&guide, bucket[i], y[i]), y[i]);
+        column[i] = rank_of(&guide, column[i], y[i]);
+    for (int i = 0; i < n; i++)
+        out[i] = evaluate(segments + column[i], y[i]);
 }
 
 static void apply_levels(const Table *table, const double *y, const double *sigma,
-                        double *restrict out, int n)
+                         double *restrict out, int n)
 {
     const Guide by_y = table->by_y, by_sigma = table->by_sigma;
+    const Segment *segments = table->segments;
     const int levels = table->levels;
     int column[BATCH], level[BATCH];
+    double sigma_below[BATCH], sigma_above[BATCH], below[BATCH], above[BATCH];
     for (int i = 0; i < n; i++) {
         column[i] = bucket_of(&by_y, y[i]);
         level[i] = bucket_of(&by_sigma, (int32_t)(bits_of(sigma[i]) >> 32));
     }
     for (int i = 0; i < n; i++) {
-        int above = rank_of(&by_sigma, level[i], sigma[i]);
-        above = above < 1 ? 1 : above > levels - 1 ? levels - 1 : above;
-        level[i] = above;
-        column[i] = rank_of(&by_y, column[i], y[i]) * levels + above;
+        column[i] = rank_of(&by_y, column[i], y[i]);
+        level[i] = rank_of(&by_sigma, level[i], sigma[i]);
     }
     for (int i = 0; i < n; i++) {
-        const double *at = by_sigma.knots + level[i];
-        const Segment *segment = table->segments + column[i];
-        double share = (sigma[i] - at[-1]) / (at[0] - at[-1]);
+        level[i] = level[i] < 1 ? 1 : level[i] > levels - 1 ? levels - 1 : level[i];
+        column[i] = column[i] * levels + level[i];
+    }
+    for (int i = 0; i < n; i++) {
+        sigma_below[i] = by_sigma.knots[level[i] - 1];
+        sigma_above[i] = by_sigma.knots[level[i]];
+        below[i] = evaluate(segments + column[i] - 1, y[i]);
+        above[i] = evaluate(segments + column[i], y[i]);
+    }
+    for (int i = 0; i < n; i++) {
+        double share = (sigma[i] - sigma_below[i]) / (sigma_above[i] - sigma_below[i]);
         share = share < 1 ? share : 1;
-        double a = evaluate(segment - 1, y[i]), b = evaluate(segment, y[i]);
-        double x = (1 - share) * a + share * b, low = a < b ? a : b, high = a < b ? b : a;
+        double a = below[i], b = above[i], x = (1 - share) * a + share * b;
+        double low = a < b ? a : b, high = a > b ? a : b; /* rounding must not leave these */
         x = low > x ? low : x;
         out[i] = high < x ? high : x;
     }

@@ -17,6 +17,7 @@ ATOM = 1e-3  # an atom's sd, in sds of the noise
 OVERLAP = 0.6
 TOLERANCE = 0.01  # in log posterior: about a seventh of a standard error
 MAX_STEPS = 40  # during the search; the laws that it keeps may take more
+PATH_STEPS = 14  # for each penalty of a path, which goes on from where the last one stopped
 
 
 class Mixture(NamedTuple):
@@ -78,9 +79,9 @@ class Family:
         """Fit with each of the ``penalties`` added to the precision, until the evidence falls."""
         fits: list[Fit] = []
         for penalty in penalties:
-            fits.append(replace(self, precision=self.precision + penalty).fit(bins, start))
+            fits.append(replace(self, precision=self.precision + penalty).fit(bins, start, PATH_STEPS))
             start = fits[-1].theta
-            if fits[-1].evidence < best(fits).evidence - 4:
+            if fits[-1].evidence < best(fits).evidence - 3:
                 break
         return fits
 

@@ -23,6 +23,7 @@ HOPELESS = 30.0  # in log evidence: a trend, or the lack of one, so far behind i
 
 NOISE_GROWTH = 0.3  # the rival noise's sd changes by this share for each sd of the signal
 DOUBT_COST = 4.0  # log prior odds for the noise being as stated
+RIVAL_DEPTH = 4  # penalties tried with that noise: a very rough law could pass for anything
 MAX_DOUBT = 0.8
 
 
@@ -65,9 +66,11 @@ class Signal:
         the posterior probability of such noise.
         """
         bins = self.bins
+        if bins.counts @ (bins.noise / bins.noise.min()) > 2 * bins.count and len(bins.groups) == 1:
+            return 0.0  # the bins are too wide to show the noise's shape
         z = (bins.values - bins.normal[0]) / np.sqrt(bins.scale**2 + bins.noise)
         skew = float(bins.counts @ (z * z * z)) / bins.count
-        rival = best(stretch.search(bins, NOISE_GROWTH * math.tanh(5 * skew)))
+        rival = best(stretch.search(bins, NOISE_GROWTH * math.tanh(5 * skew), RIVAL_DEPTH))
         log_odds = rival.evidence - best(self.fits).evidence - DOUBT_COST
         return MAX_DOUBT * max((1 + math.tanh(log_odds / 2)) / 2 - NEGLIGIBLE, 0)
 

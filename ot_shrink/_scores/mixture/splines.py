@@ -1,10 +1,13 @@
 """Cubic splines with a roughness penalty, as priors on a smooth function."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ot_shrink._types import Floats
 
 
+@lru_cache(maxsize=128)
 def basis(points: int, segments: int) -> Floats:
     """Return the (points, segments + 3) cubic B-splines, at even steps from end to end."""
     distance = np.abs(np.linspace(0, segments, points)[:, None] - np.arange(-1, segments + 2))

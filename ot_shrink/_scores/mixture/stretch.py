@@ -34,10 +34,10 @@ LOG_ODDS = -1.4  # for each penalty
 ATOM_COST = 3.5  # an atom also fits a mere peak, and then does harm
 
 
-def search(bins: Bins, noise_growth: float = 0.0) -> list[Fit]:
-    """Fit the family, from its smoothest. The noise's sd is taken to grow as exp(growth Z)."""
+def search(bins: Bins, noise_growth: float = 0.0, depth: int = len(PENALTIES)) -> list[Fit]:
+    """Fit the first ``depth`` penalties. The noise's sd is taken to grow as exp(growth Z)."""
     family, roughness = _family(bins, bins.scale, noise_growth)
-    return family.fit_path(bins, np.zeros(len(roughness)), PENALTIES[:, None, None] * roughness)
+    return family.fit_path(bins, np.zeros(len(roughness)), PENALTIES[:depth, None, None] * roughness)
 
 
 def search_with_atom(bins: Bins, guess: Mixture) -> list[Fit]:
