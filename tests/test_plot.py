@@ -50,7 +50,7 @@ def test_series_name_is_not_read_as_mathematics(ax):
 
 
 def test_map_and_band_are_the_denoisers(ax):
-    d = ots.fit(Y, np.linspace(0.5, 1.5, len(Y)))
+    d = ots.fit(Y, np.resize([0.7, 1.2], len(Y)))
     assert transport_map(d, sigma=0.7, level=0.8, ax=ax) is ax
     points, curve = ax.lines[0].get_data()
     np.testing.assert_array_equal(curve, d(points, 0.7))

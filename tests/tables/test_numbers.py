@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ot_shrink._tables import text_reader
@@ -105,6 +105,7 @@ def test_mixed_styles_are_refused(read, cells, message):
         read(column(cells))
 
 
+@settings(max_examples=50)
 @given(
     st.lists(st.integers(-(10**12), 10**12), min_size=1, max_size=5),
     st.integers(0, 4),

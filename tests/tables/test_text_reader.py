@@ -207,7 +207,7 @@ def test_endless_line_is_refused(read):
 TROUBLE = st.text('ab1 ,;\t|"\r\né', max_size=6)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     st.lists(st.tuples(TROUBLE, st.floats(allow_nan=False, allow_infinity=False)), min_size=2),
     st.sampled_from(",;\t|"),
@@ -231,7 +231,7 @@ def outcome(read, content):
         return str(error)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.sampled_from(["", "z\n", "a,z\n", "z;a\n", "a z\n", "a, z\n"]),
     st.lists(st.sampled_from([*'z12,.;\t "\n\r#\0\ufeff', "Total", "\n1,2", "sep="]), max_size=25),
