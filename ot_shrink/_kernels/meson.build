@@ -51,6 +51,7 @@ foreach name : ['cpu'] + kernels
     '_' + name,
     '_' + name + '.pyx',
     cython_args: ['-Xboundscheck=False', '-Xwraparound=False', '-Xcdivision=True'],
+    override_options: ['optimization=1'],  # only bindings, and long ones: the loops are in C
     include_directories: 'c',
     link_with: libraries,
     dependencies: cc.find_library('m', required: false),

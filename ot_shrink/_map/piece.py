@@ -8,6 +8,7 @@ import numpy as np
 from ot_shrink._kernels._tails import tails
 from ot_shrink._map.guards import guarded, increasing
 from ot_shrink._map.law import Law
+from ot_shrink._scores.points import Points
 from ot_shrink._scores.protocol import Estimate, Estimator, Order
 from ot_shrink._summary.sample import Sample
 from ot_shrink._summary.warp import Warp
@@ -94,9 +95,11 @@ def _for_each_level(values: Floats, knots: Floats, levels: Floats) -> Floats:
 def _pushed_law(sample: Sample, knots: Floats, values: Floats) -> Law:
     """Return the law of the mapped rows, after a light smoothing of their own."""
     # Twice a kernel estimate, less a wider one, has no bias of second order.
-    widths = np.maximum(2 * sample.count**-0.2, np.interp(sample.values, knots, np.gradient(knots)))
+    width = 2 * sample.count**-0.2
+    points = Points(sample.values, sample.weights).thinned(max(width, np.diff(knots).min()))
+    widths = np.maximum(width, np.interp(points.values, knots, np.gradient(knots)))
     narrow, wide = (
-        tails(sample.weights, sample.values, scale * widths, knots)[0] for scale in (1, 2**0.5)
+        tails(points.weights, points.values, scale * widths, knots)[0] for scale in (1, 2**0.5)
     )
     p = increasing(np.clip(2 * narrow - wide, 0, sample.count))
     return Law(values, (p - p[0]) / (p[-1] - p[0]))

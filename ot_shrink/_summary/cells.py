@@ -54,7 +54,9 @@ class Grid:
         origin = middle if radius < 2.0**30 * unit else 0.0
         reach = max(abs(extent.low - origin), abs(extent.high - origin), unit)
         floor = max(math.ceil(math.log2(reach) - math.log2(unit)) - 1000, 0)
-        return cls(origin, unit, floor, MAX_CELLS_UNEQUAL if high > 2 * low else MAX_CELLS, common_sigma)
+        return cls(
+            origin, unit, floor, MAX_CELLS_UNEQUAL if high > 2 * low else MAX_CELLS, common_sigma
+        )
 
     def collect(self, blocks: Iterable[Block]) -> Cells:
         """Return the cells of some rows."""

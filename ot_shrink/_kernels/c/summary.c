@@ -2,52 +2,63 @@
 
 #include <math.h>
 
-#include "vector.h"
+#include "vectors.h"
 
 /* ---- First pass: the extent ---- */
 
+typedef __typeof__(splat(0) < splat(0)) mask;
+
+static inline vec choose(mask take, vec a, vec b)
+{
+    return (vec)((take & (mask)a) | (~take & (mask)b));
+}
+
+/* An extent in each lane. Highs are held as the lows of the negated values. */
 typedef struct {
-    Vector low, high, sigma_low, sigma_high, weight;
-    Mask invalid;
+    vec low, minus_high, sigma_low, minus_sigma_high, weight;
+    mask invalid;
 } Lanes;
 
-SPECIALISED void extend(Lanes *e, Vector y, Vector sigma, Vector weight, int per_row)
+INLINED void extend(Lanes *e, vec y, vec sigma, vec weight, int per_row)
 {
-    Mask usable = y == y;
+    mask usable = y == y;
     e->invalid |= (y == INFINITY) | (y == -INFINITY);
     if (per_row) {
-        e->invalid |= ((sigma < 0.0) & (sigma > -INFINITY)) | ~((weight >= 0.0) & (weight < INFINITY));
+        e->invalid |= (sigma < 0.0) & (sigma > -INFINITY);
+        e->invalid |= ~((weight >= 0.0) & (weight < INFINITY));
         usable &= (sigma >= 0.0) & (sigma < INFINITY) & (weight > 0.0);
-        e->sigma_low = choose(usable & (sigma > 0.0) & (sigma < e->sigma_low), sigma, e->sigma_low);
-        e->sigma_high = choose(usable & (sigma > e->sigma_high), sigma, e->sigma_high);
+        y = choose(usable, y, splat(NAN));
+        sigma = choose(usable & (sigma > 0.0), sigma, splat(NAN));
+        e->sigma_low = smaller(sigma, e->sigma_low);
+        e->minus_sigma_high = smaller(-sigma, e->minus_sigma_high);
     }
-    e->low = choose(usable & (y < e->low), y, e->low);
-    e->high = choose(usable & (y > e->high), y, e->high);
+    e->low = smaller(y, e->low);
+    e->minus_high = smaller(-y, e->minus_high);
     e->weight += choose(usable, weight, splat(0.0));
 }
 
-SPECIALISED Extent extent_of(const double *y, const double *sigma, const double *weight,
+INLINED Extent extent_of(const double *y, const double *sigma, const double *weight,
                              ptrdiff_t n, int per_row)
 {
-    const Vector one = splat(1.0), top = splat(INFINITY);
-    Lanes lanes = {top, -top, top, splat(0.0), splat(0.0), {0}};
+    const vec one = splat(1.0), top = splat(INFINITY);
+    Lanes lanes = {top, top, top, splat(-0.0), splat(0.0), {0}};
     ptrdiff_t i = 0;
-    for (; i + WIDTH <= n; i += WIDTH)
+    for (; i + LANES <= n; i += LANES)
         extend(&lanes, load(y + i), sigma ? load(sigma + i) : one, weight ? load(weight + i) : one,
                per_row);
     for (; i < n; i++) {
-        Vector last = splat(NAN);
+        vec last = splat(NAN);
         last[0] = y[i];
         extend(&lanes, last, sigma ? splat(sigma[i]) : one, weight ? splat(weight[i]) : one,
                per_row);
     }
 
     Extent e = {INFINITY, -INFINITY, INFINITY, 0.0, 0.0, 0};
-    for (int lane = 0; lane < WIDTH; lane++) {
+    for (int lane = 0; lane < LANES; lane++) {
         e.low = fmin(e.low, lanes.low[lane]);
-        e.high = fmax(e.high, lanes.high[lane]);
+        e.high = fmax(e.high, -lanes.minus_high[lane]);
         e.sigma_low = fmin(e.sigma_low, lanes.sigma_low[lane]);
-        e.sigma_high = fmax(e.sigma_high, lanes.sigma_high[lane]);
+        e.sigma_high = fmax(e.sigma_high, -lanes.minus_sigma_high[lane]);
         e.weight += lanes.weight[lane];
         e.invalid |= lanes.invalid[lane] != 0;
     }
@@ -74,9 +85,9 @@ static inline int level_of(const CellTable *table, int noise_class)
 
 /* Neighbouring cells get neighbouring slots, and each class a stretch of some 4,000, so the
  * bulk of the data never collides. */
-static inline uint32_t first_slot(double index, int noise_class, uint32_t mask)
+static inline uint32_t first_slot(double index, int noise_class, uint32_t slot_mask)
 {
-    return ((uint32_t)bits_of(index + 0x1.8p52) + (uint32_t)noise_class * 4129u) & mask;
+    return ((uint32_t)bits_of(index + 0x1.8p52) + (uint32_t)noise_class * 4129u) & slot_mask;
 }
 
 static Cell *find_or_insert(CellTable *table, double index, int noise_class)
@@ -135,8 +146,10 @@ static inline double power_of_two(int exponent)
     return power;
 }
 
+typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
+
 /* A vectorised loop finds each row's cell; a scalar one then adds the row to it. */
-SPECIALISED void add_batch(CellTable *table, const double *y, const double *sigma,
+INLINED void add_batch(CellTable *table, const double *y, const double *sigma,
                            const double *weight, int n)
 {
     double index[CELL_BATCH], offset[CELL_BATCH], ratio[CELL_BATCH];
@@ -145,7 +158,7 @@ SPECIALISED void add_batch(CellTable *table, const double *y, const double *sigm
     const double origin = table->origin, per_unit = 1 / table->unit;
     const double per_width = 1 / ldexp(table->base_width, table->floor);
     const int floor_level = table->floor;
-    const uint32_t mask = table->mask;
+    const uint32_t slot_mask = table->mask;
 
     for (int i = 0; i < n; i++) {
         double t = (y[i] - origin) * per_width;
@@ -165,7 +178,7 @@ SPECIALISED void add_batch(CellTable *table, const double *y, const double *sigm
         index[i] = floor(t);
         offset[i] = t - index[i] - 0.5;
         classes[i] = noise_class;
-        slot[i] = first_slot(index[i], noise_class, mask);
+        slot[i] = first_slot(index[i], noise_class, slot_mask);
     }
 
     Cell *const cells = table->cells;
@@ -180,9 +193,8 @@ SPECIALISED void add_batch(CellTable *table, const double *y, const double *sigm
             cell = find_or_insert(table, index[i], classes[i]);
         }
         double w = weight ? weight[i] : 1.0, u = offset[i];
-        const double powers[4] = {w, w * u, w * u * u, w * u * u * u};
-        for (int k = 0; k < 4; k += WIDTH)
-            store(cell->moments + k, load(cell->moments + k) + load(powers + k));
+        *(Pair *)cell->moments += (Pair){1, u} * w;
+        *(Pair *)(cell->moments + 2) += (Pair){1, u} * w * (u * u);
         if (sigma)
             cell->variance += w * ratio[i] * ratio[i];
     }

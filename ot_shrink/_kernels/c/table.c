@@ -9,7 +9,7 @@
 
 #include <math.h>
 
-#include "vector.h"
+#include "vectors.h"
 
 enum { BATCH = 512 };
 

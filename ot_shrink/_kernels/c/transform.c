@@ -11,13 +11,6 @@ enum {
     GROUP = 4,                 /* values in flight together, to hide each one's latency */
 };
 
-static inline uint64_t bits_of(const double *x)
-{
-    uint64_t bits;
-    memcpy(&bits, x, sizeof bits);
-    return bits;
-}
-
 /* Find each value's centre, its offset in widths, and its cell's place on the line mod RECENT. */
 static inline void locate(const double *values, ptrdiff_t count, double width, double *centres,
                           double *offsets, uint64_t *places)
@@ -29,16 +22,16 @@ static inline void locate(const double *values, ptrdiff_t count, double width, d
         centres[i] = fabs(z) < 0x1p52 ? ((z + shifter) - shifter) * width : values[i];
         offsets[i] = (values[i] - centres[i]) * inverse;
         double integer = z + 0x1.8p52;
-        places[i] = bits_of(&integer) % RECENT;
+        places[i] = bits_of(integer) % RECENT;
     }
 }
 
 /* The slot of the index that holds this centre, or the empty one where it belongs. */
 static inline int32_t *slot_of(const grid *cells, const double *centre)
 {
-    uint64_t key = bits_of(centre), mask = ((uint64_t)1 << cells->hash_bits) - 1;
+    uint64_t key = bits_of(*centre), mask = ((uint64_t)1 << cells->hash_bits) - 1;
     uint64_t at = ((key ^ key >> 32) * 0x9e3779b97f4a7c15u) >> (64 - cells->hash_bits);
-    while (cells->index[at] && bits_of(&cells->centres[cells->index[at] - 1]) != key)
+    while (cells->index[at] && bits_of(cells->centres[cells->index[at] - 1]) != key)
         at = (at + 1) & mask;
     return &cells->index[at];
 }
@@ -95,7 +88,7 @@ ptrdiff_t OTS_NAME(grid_add)(grid *cells, const double *values, const double *we
 #pragma GCC unroll 4
         for (ptrdiff_t i = 0; i < taken; i++) {
             ptrdiff_t cell = recent[places[i]];
-            if (__builtin_expect(bits_of(&g.centres[cell]) != bits_of(&centres[i]), 0))
+            if (__builtin_expect(bits_of(g.centres[cell]) != bits_of(centres[i]), 0))
                 cell = recent[places[i]] = (int32_t)claim(&g, &centres[i]);
             rows[i] = g.moments + cell * TERMS;
         }

@@ -41,6 +41,13 @@ static inline vec load(const double *source)
 
 static inline void store(double *target, vec v) { memcpy(target, &v, sizeof v); }
 
+static inline uint64_t bits_of(double x)
+{
+    uint64_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    return bits;
+}
+
 /* Load from an array that has only `left` more entries; lanes past its end are 0. */
 static inline vec load_some(const double *source, ptrdiff_t left)
 {

@@ -10,7 +10,9 @@ from ot_shrink._scores.mixture.calibration import Placement, calibrated
 from ot_shrink._scores.mixture.search import BINNING, Signal, fit_signal
 from ot_shrink._scores.mixture.target import Cdf, population_law, sample_posterior
 from ot_shrink._scores.mixture.transport import limit_maps, linear_maps, series_maps
+from ot_shrink._scores.points import Points
 from ot_shrink._scores.protocol import Estimate, Order
+from ot_shrink._scores.summation import EMPTY_KNOT, isotonic
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
@@ -23,7 +25,10 @@ def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Est
 
     values, means = limit_maps(signal, knots, levels)
     if order < math.inf:
-        values = series_maps(signal, knots, levels, int(order))
+        rows = Points(sample.values, sample.weights).shared_among(knots) + EMPTY_KNOT
+        values = np.array(
+            [isotonic(t, rows) for t in series_maps(signal, knots, levels, int(order))]
+        )
     # A low order's values have a law of their own, which for equal noise the map layer finds.
     own_law = order < math.inf and np.ptp(sample.classes) == 0
     law = None if own_law else population_law(signal, knots)

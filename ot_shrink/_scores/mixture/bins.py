@@ -76,6 +76,15 @@ class Bins:
         """The points and the sigma of each group."""
         return [(slice(a, b), float(self.sigmas[a])) for a, b in pairwise(self.starts)]
 
+    @cached_property
+    def evened(self) -> Sample:
+        """The points in order, after drawing in those that are noisier than most."""
+        mean, total = self.normal[0], self.scale**2 + self.resolution**2
+        excess = np.maximum(self.sigmas**2 - np.median(self.sigmas) ** 2, 0)
+        values = mean + (self.values - mean) * np.sqrt(total / (total + excess))
+        unused = np.zeros(len(values))
+        return Sample(values, self.counts, self.sigmas, unused, unused).sorted()
+
     def noise_score(self, sigmas: Floats | float) -> Floats:
         """Return log sigma in its own sds, kept within the data's range and away from strays."""
         centre, sd, low, high = self._log_sigma

@@ -79,7 +79,9 @@ class Family:
         """Fit with each of the ``penalties`` added to the precision, until the evidence falls."""
         fits: list[Fit] = []
         for penalty in penalties:
-            fits.append(replace(self, precision=self.precision + penalty).fit(bins, start, PATH_STEPS))
+            fits.append(
+                replace(self, precision=self.precision + penalty).fit(bins, start, PATH_STEPS)
+            )
             start = fits[-1].theta
             if fits[-1].evidence < best(fits).evidence - 3:
                 break

@@ -5,7 +5,6 @@ import numpy as np
 from ot_shrink._scores.mixture import splines
 from ot_shrink._scores.mixture.bins import Bins
 from ot_shrink._scores.mixture.family import MEAN, OVERLAP, SD, WEIGHT, Family, Fit, blank
-from ot_shrink._summary.sample import Sample
 from ot_shrink._summary.warp import Warp
 
 SEGMENT = 0.5  # the shortest, in sds of the noise: data say little about finer detail
@@ -35,11 +34,7 @@ def search(bins: Bins) -> list[Fit]:
 
 
 def _support(bins: Bins) -> Warp:
-    """Cover the values, after drawing in those of the rows that are noisier than most."""
-    mean, excess = bins.normal[0], np.maximum(bins.sigmas**2 - np.median(bins.sigmas) ** 2, 0)
-    total = bins.scale**2 + bins.resolution**2
-    values = mean + (bins.values - mean) * np.sqrt(total / (total + excess))
-    points = Sample(values, bins.counts, bins.sigmas, bins.sigmas, bins.sigmas).sorted()
+    points = bins.evened
     low, high = points.values[0] - bins.resolution / 2, points.values[-1] + bins.resolution / 2
     finest = SEGMENT * min(bins.resolution, float(np.sqrt(np.quantile(bins.noise, 0.1))))
     return Warp.over(points, low, high, finest, SEGMENTS[-1])

@@ -37,7 +37,7 @@ ATOM_COST = 3.5  # an atom also fits a mere peak, and then does harm
 def search(bins: Bins, noise_growth: float = 0.0, depth: int = len(PENALTIES)) -> list[Fit]:
     """Fit the first ``depth`` penalties. The noise's sd is taken to grow as exp(growth Z)."""
     family, roughness = _family(bins, bins.scale, noise_growth)
-    return family.fit_path(bins, np.zeros(len(roughness)), PENALTIES[:depth, None, None] * roughness)
+    return family.fit_path(bins, _start(bins), PENALTIES[:depth, None, None] * roughness)
 
 
 def search_with_atom(bins: Bins, guess: Mixture) -> list[Fit]:
@@ -65,9 +65,29 @@ def search_with_atom(bins: Bins, guess: Mixture) -> list[Fit]:
     return family.fit_path(bins, start, PENALTIES[:, None, None] * np.pad(roughness, (0, 2)))
 
 
+def _start(bins: Bins) -> Floats:
+    """Return the parabola that follows the quantiles; from a normal law, Newton can go astray."""
+    reach, points = _reach(bins), bins.evened
+    z = np.linspace(-0.8, 0.8, 9) * reach
+    quantiles = points.quantile(np.array([NormalDist().cdf(score) for score in z]))
+    slopes = np.diff(quantiles) / (z[1] - z[0]) / math.hypot(bins.scale, bins.resolution)
+    log_slopes = np.log(np.maximum(slopes, 0.02))
+    parabola = np.linalg.lstsq(np.vander(z[1:] / 2 + z[:-1] / 2, 3), log_slopes)[0]
+    return np.append(np.polyval(parabola, _sites(reach)), 0)
+
+
+def _reach(bins: Bins) -> float:
+    """Return the largest Z to model: just past that of the last row."""
+    return 0.3 - NormalDist().inv_cdf(1 / (bins.count + 20))
+
+
+def _sites(reach: float) -> Floats:
+    return reach * (2 * np.arange(-1, SEGMENTS + 2) / SEGMENTS - 1)
+
+
 def _family(bins: Bins, scale: float, noise_growth: float) -> tuple[Family, Floats]:
     """Return the family and its roughness. The parameters are the spline's, then the mean."""
-    reach = 0.3 - NormalDist().inv_cdf(1 / (bins.count + 20))  # just past the last row
+    reach = _reach(bins)
     z = np.linspace(-reach, reach, COMPONENTS)
     weights = np.exp(-z * z / 2)
     weights /= weights.sum()
@@ -81,7 +101,7 @@ def _family(bins: Bins, scale: float, noise_growth: float) -> tuple[Family, Floa
     offset[NOISE] = np.exp(2 * noise_growth * (z - noise_growth))  # which averages 1
     design[SD, :, :-1], design[MEAN, :, -1] = splines.basis(COMPONENTS, SEGMENTS), scale
 
-    sites = reach * (2 * np.arange(-1, SEGMENTS + 2) / SEGMENTS - 1)
+    sites = _sites(reach)
     precision, roughness = np.zeros((2, SEGMENTS + 4, SEGMENTS + 4))
     precision[:-1, :-1] = splines.polynomial_prior(sites, np.exp(-sites * sites / 4), PRIOR_SDS)
     precision[-1, -1] = 1 / 4
