@@ -131,7 +131,11 @@ class NumberColumn:
         if has_point and delimiter == ",":
             return "."
         marks = neighbouring_decimals(self.table)
-        if has_point and (marks == {"."} or (not marks and delimiter != ";")):
+        if has_point and marks == {"."}:
+            return "."
+        if has_point and not marks and delimiter != ";":
+            cure = "if it groups thousands, pass --decimal comma"
+            self._note("decimal", f"takes the point in {self._cite(line, text)} as decimal; {cure}")
             return "."
         reading = read_number(text)
         assert reading is not None

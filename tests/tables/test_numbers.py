@@ -82,7 +82,8 @@ def test_ambiguous_column_needs_the_flag(read, text, gap):
 @pytest.mark.parametrize("gap", [",", "\t"])
 def test_three_decimals_after_a_point_are_ordinary(read, gap):
     table = read(column(["1.234", "2.500"], gap))
-    assert (table.values, table.notes) == ([1.234, 2.5], "")
+    assert table.values == [1.234, 2.5]
+    assert ("--decimal comma" in table.notes) == (gap != ",")
 
 
 def test_other_columns_settle_the_mark_with_a_note(read):
