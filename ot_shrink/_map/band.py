@@ -1,13 +1,15 @@
 """A confidence band for the map, from refits to reweighted summaries.
 
 Each refit repeats the whole search, so the band allows for the choice of family, order and
-smoothness as well as for the parameters.
+smoothness as well as for the parameters. One bolder refit allows for the bias of smoothing.
 """
 
+import sys
 from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ot_shrink._input.arrays import as_floats
 from ot_shrink._input.rows import Rows
@@ -19,7 +21,11 @@ from ot_shrink._summary.parts import split
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
-REFITS = 50  # the half-width is then known to 10%
+REFITS = 32  # the half-width is then known to about 12%
+# A fit that takes each row for this many smooths less. How far it moves stands for the bias.
+BOLDNESS = 4.0
+# In sigmas. A bias estimate passes through zero by chance, so errors are averaged over these.
+NEARBY = np.array([-0.4, 0.0, 0.4])
 KEPT_POINTS = 4096  # about the most that a denoiser keeps for its band
 
 
@@ -49,23 +55,42 @@ def half_width(
     """Return the band's half-width at ``rows``."""
     y = as_floats(rows.y[:])
     sigma = rows.sigma if isinstance(rows.sigma, float) else as_floats(rows.sigma[:])
-    squares = np.zeros(len(y))
-    supported = np.zeros(len(y), bool)
-    if len(sample):
-
-        def refit(weights: Floats) -> Floats:
-            model = fit_model(replace(sample, weights=weights), method, per_row)
-            return model.transport(rows)
-
-        centre = refit(sample.weights)
-        for _ in range(REFITS):
-            # Rubin's Bayesian bootstrap: each row's weight is exponential, so none drops out.
-            weights = np.maximum(rng.standard_gamma(sample.weights), 1e-3 * sample.weights)
-            squares += ((refit(weights) - centre) / np.where(sigma > 0, sigma, 1)) ** 2
-        for part in split(sample):
-            values, reach = part.sample.values, MARGIN * part.sample.sigmas
-            supported |= (y >= np.min(values - reach)) & (y <= np.max(values + reach))
-
+    sigmas = np.where(np.isfinite(sigma), sigma, np.nan) * np.ones(len(y))
     # Away from every fitted part, the data say only that the map moves a value by about sigma.
-    variance = squares / REFITS + (~supported & (method.order != 0))
-    return NormalDist().inv_cdf((1 + level) / 2) * sigma * np.sqrt(variance)
+    squared_error = np.full(len(y), float(method.order != 0))
+    if len(sample):
+        squared_error *= ~_near_rows(sample, y)
+        squared_error += _squared_error(sample, method, per_row, y, sigmas, rng)
+
+    z = NormalDist().inv_cdf((1 + level) / 2)
+    student = z * (1 + (z * z + 1) / (4 * REFITS))  # as the variance is itself estimated
+    return student * sigmas * np.sqrt(squared_error)
+
+
+def _squared_error(
+    sample: Sample, method: Method, per_row: bool, y: Floats, sigmas: Floats, rng: np.random.Generator
+) -> Floats:
+    """Return the map's variance plus its squared bias, in sigmas, averaged near each y."""
+    unit = np.where(sigmas > 0, sigmas, 1)
+    nearby = np.clip(y + NEARBY[:, None] * unit, -sys.float_info.max, sys.float_info.max)
+    rows = Rows(nearby.ravel(), np.tile(sigmas, len(NEARBY)))
+
+    def refit(weights: Floats) -> Floats:
+        model = fit_model(replace(sample, weights=weights), method, per_row)
+        return model.transport(rows).reshape(nearby.shape)
+
+    centre = refit(sample.weights)
+    total = ((refit(BOLDNESS * sample.weights) - centre) / unit) ** 2
+    for _ in range(REFITS):
+        # Rubin's Bayesian bootstrap: each row's weight is exponential, so none drops out.
+        weights = np.maximum(rng.standard_gamma(sample.weights), 1e-3 * sample.weights)
+        total += ((refit(weights) - centre) / unit) ** 2 / REFITS
+    return np.mean(total, axis=0, dtype=np.float64)
+
+
+def _near_rows(sample: Sample, y: Floats) -> NDArray[np.bool_]:
+    near = np.zeros(len(y), bool)
+    for part in split(sample):
+        values, reach = part.sample.values, MARGIN * part.sample.sigmas
+        near |= (y >= np.min(values - reach)) & (y <= np.max(values + reach))
+    return near

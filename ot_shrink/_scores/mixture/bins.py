@@ -63,8 +63,11 @@ class Bins:
 
     @cached_property
     def scale(self) -> float:
-        """The signal's sd, or a third of the noise's if less: the unit of every prior."""
-        return max(math.sqrt(self.normal[1]), self.resolution / 3)
+        """The unit of every prior: the signal's sd, or as much of one as the noise could hide."""
+        mean, variance = self.normal
+        spread = float(self.counts @ ((self.values - mean) ** 2 / self.noise)) / self.count
+        hidden = self.resolution / 3 * min(spread + 0.03, 1) ** 2
+        return max(math.sqrt(variance), hidden)
 
     @cached_property
     def starts(self) -> Indices:

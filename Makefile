@@ -1,0 +1,57 @@
+# Each target sets up what it needs in .venv, given Python 3.11 or later and a C compiler.
+PYTHON ?= python3
+# STRICT=true makes a warning in our C an error. It takes effect when .venv is first built.
+STRICT ?= false
+
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+PIP := .venv/bin/python -m pip install --quiet
+
+.PHONY: demo test lint bench ratios accuracy sanitize clean
+
+demo: .venv/with-cli,plot
+	.venv/bin/python docs/examples/demo.py demo
+
+test: .venv/with-test
+	.venv/bin/python -m pytest
+
+lint: .venv/with-test,lint
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/cython-lint ot_shrink/_kernels/*.pyx
+	.venv/bin/mypy
+
+bench: .venv/with-bench
+	.venv/bin/asv machine --yes
+	.venv/bin/asv run --python=same --quick --show-stderr
+
+ratios: .venv/with-bench
+	.venv/bin/python benchmarks/ratios.py
+
+accuracy: .venv/with-bench
+	.venv/bin/python benchmarks/accuracy.py
+
+# A second environment holds the instrumented build, and borrows every other package from .venv.
+SITE := -c "import site; print(site.getsitepackages()[0])"
+sanitize: .venv/with-test
+	$(PYTHON) -m venv --without-pip build/sanitized
+	.venv/bin/python $(SITE) > "$$(build/sanitized/bin/python $(SITE))/borrowed.pth"
+	build/sanitized/bin/python -m pip install --quiet --no-deps --no-build-isolation \
+		--ignore-installed . -Cbuild-dir=build/sanitized/objects \
+		-Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
+		build/sanitized/bin/python -P -m pytest --capture=sys \
+		tests/kde tests/laws tests/series tests/summary tests/map tests/scores/mixture
+
+clean:
+	rm -rf .venv build demo .asv
+
+# An editable build recompiles on import, so its build tools stay in the environment.
+.venv/tools:
+	$(PYTHON) -m venv .venv
+	$(PIP) meson-python Cython ninja
+	touch $@
+
+.venv/with-%: .venv/tools pyproject.toml
+	$(PIP) --no-build-isolation --editable ".[$*]" -Csetup-args=-Dstrict=$(STRICT)
+	touch $@
