@@ -43,7 +43,8 @@ def in_memory(n, per_row):
     ours = min(timed(lambda: ots.denoise(y, sigma, workers=1))[0] for _ in range(3))
     peer = min(timed(lambda: linear(y, sigma))[0] for _ in range(3))
     kind = "per row" if per_row else "one"
-    return f"| {n:.0e} | {kind} | {ours:.3f} | {1e9 * ours / n:.1f} | {ours / peer:.2f} | {extra:.0f} |"
+    figures = f"{ours:.3f} | {1e9 * ours / n:.1f} | {ours / peer:.2f} | {extra:.0f}"
+    return f"| {n:.0e} | {kind} | {figures} |"
 
 
 def generated(n):

@@ -64,11 +64,16 @@ def half_width(
 
     z = NormalDist().inv_cdf((1 + level) / 2)
     student = z * (1 + (z * z + 1) / (4 * REFITS))  # as the variance is itself estimated
-    return student * sigmas * np.sqrt(squared_error)
+    return np.asarray(student * sigmas * np.sqrt(squared_error))
 
 
 def _squared_error(
-    sample: Sample, method: Method, per_row: bool, y: Floats, sigmas: Floats, rng: np.random.Generator
+    sample: Sample,
+    method: Method,
+    per_row: bool,
+    y: Floats,
+    sigmas: Floats,
+    rng: np.random.Generator,
 ) -> Floats:
     """Return the map's variance plus its squared bias, in sigmas, averaged near each y."""
     unit = np.where(sigmas > 0, sigmas, 1)
@@ -85,7 +90,7 @@ def _squared_error(
         # Rubin's Bayesian bootstrap: each row's weight is exponential, so none drops out.
         weights = np.maximum(rng.standard_gamma(sample.weights), 1e-3 * sample.weights)
         total += ((refit(weights) - centre) / unit) ** 2 / REFITS
-    return np.mean(total, axis=0, dtype=np.float64)
+    return np.asarray(np.mean(total, axis=0))
 
 
 def _near_rows(sample: Sample, y: Floats) -> NDArray[np.bool_]:

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ot_shrink._scores.mixture.bins import Bins
 from ot_shrink._scores.mixture.calibration import Placement, calibrated
 from ot_shrink._scores.mixture.search import BINNING, Signal, fit_signal
+from ot_shrink._scores.mixture.stabilise import sigma_follows_y, stabilised
 from ot_shrink._scores.mixture.target import Cdf, population_law, sample_posterior
 from ot_shrink._scores.mixture.transport import limit_maps, linear_maps, series_maps
 from ot_shrink._scores.points import Points
@@ -19,6 +21,8 @@ from ot_shrink._types import Floats
 
 def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Estimate:
     """Return T_order under the fitted law; for "auto", the limit map steered to these rows."""
+    if sigma_follows_y(sample):
+        return stabilised(partial(estimate, levels=np.ones(1), order=order), sample, knots, levels)
     signal = fit_signal(sample)
     if order == "auto":
         return _steered(sample, knots, levels, signal)

@@ -105,12 +105,12 @@ def _dealt(values: Floats, grid: Floats, rows: Ranked, target: Cdf) -> Floats:
     The rows' CDF is first smoothed over one step of ``grid``. Past the last row, the shift stays.
     """
     index, shares = _neighbours(rows.values, grid)
-    mass, places, ranks = (
+    mass, positions, ranks = (
         np.bincount(index.ravel(), (shares * (rows.weights * term)).ravel())
         for term in (1, shares[1] + index[0], rows.ranks)
     )
     seen = mass > 0
-    places = np.interp(places[seen] / mass[seen], np.arange(len(grid)), grid)
+    places = np.interp(positions[seen] / mass[seen], np.arange(len(grid)), grid)
     inside = np.clip(values, places[0], places[-1])
     return target.quantile(np.interp(inside, places, ranks[seen] / mass[seen])) + (values - inside)
 

@@ -73,7 +73,10 @@ class Family:
             self.offset[:NOISE] + (self.design + noise_score * self.slopes) @ theta
         )
         weights = np.exp(np.maximum(log_weights - log_weights.max(), -250))
-        return Mixture(weights / weights.sum(), means, np.exp(np.clip(log_sds, -100, 100)))
+        sds = np.exp(np.clip(log_sds, -100, 100))
+        if self.chain is not None:
+            means += self.chain @ sds
+        return Mixture(weights / weights.sum(), means, sds)
 
     def fit_path(self, bins: Bins, start: Floats, penalties: Floats) -> list["Fit"]:
         """Fit with each of the ``penalties`` added to the precision, until the evidence falls."""

@@ -89,6 +89,7 @@ def fit_signal(sample: Sample) -> Signal:
         plain, bins = bins, bins.without(trend)
         leaders = [best(fits), best(moving := stretch.search(bins))]
         fits += moving + gaussians.search(plain, best(leaders).evidence, sloped=True)
+        fits += stretch.search_tilted(plain)
         for leader in leaders:
             if leader.evidence > best(leaders).evidence - HOPELESS:
                 fits += _other_families(leader.bins, best(fits).evidence)

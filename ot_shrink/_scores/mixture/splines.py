@@ -12,7 +12,7 @@ def basis(points: int, segments: int) -> Floats:
     """Return the (points, segments + 3) cubic B-splines, at even steps from end to end."""
     distance = np.abs(np.linspace(0, segments, points)[:, None] - np.arange(-1, segments + 2))
     outer, inner = np.maximum(2 - distance, 0), np.maximum(1 - distance, 0)
-    return (outer * outer * outer - 4 * inner * inner * inner) / 6
+    return np.asarray((outer**3 - 4 * inner**3) / 6)
 
 
 def roughness(sites: Floats, order: int) -> Floats:
@@ -29,4 +29,4 @@ def polynomial_prior(sites: Floats, weights: Floats, sds: tuple[float, ...]) -> 
     powers = np.vander(sites, len(sds), increasing=True)
     coefficients = np.linalg.solve(powers.T * weights @ powers, powers.T * weights)
     scaled = coefficients / np.array(sds)[:, None]
-    return scaled.T @ scaled
+    return np.asarray(scaled.T @ scaled)

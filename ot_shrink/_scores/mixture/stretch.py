@@ -6,6 +6,7 @@ are hard for a density are easy here. Even steps in Z give the mixture's compone
 """
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -31,6 +32,9 @@ SEGMENTS = 13
 PRIOR_SDS = (1.0, 0.35, 0.3)  # of log psi's constant, slope and bend; a uniform law's bend is 0.5
 PENALTIES = 10.0 ** np.array([3, 1.5, 0.5, -0.5, -1.5, -2.5, -3.5])
 LOG_ODDS = -1.4  # for each penalty
+TILT_SDS = (1.0, 0.4, 0.1)  # of a log weight's slope in Z, Z² and Z³, for each sd of log sigma
+TILT_COST = 2.5
+TILT_DEPTH = 3  # penalties tried with a tilt, whose fits are slow
 ATOM_COST = 3.5  # an atom also fits a mere peak, and then does harm
 
 
@@ -38,6 +42,22 @@ def search(bins: Bins, noise_growth: float = 0.0, depth: int = len(PENALTIES)) -
     """Fit the first ``depth`` penalties. The noise's sd is taken to grow as exp(growth Z)."""
     family, roughness = _family(bins, bins.scale, noise_growth)
     return family.fit_path(bins, _start(bins), PENALTIES[:depth, None, None] * roughness)
+
+
+def search_tilted(bins: Bins) -> list[Fit]:
+    """Fit the family with weights that change with sigma, as when the signal sets the noise."""
+    plain, roughness = _family(bins, bins.scale, 0.0)
+    z, extra = _reach(bins) * np.linspace(-1, 1, COMPONENTS), len(TILT_SDS)
+    design = np.pad(plain.design, ((0, 0), (0, 0), (0, extra)))
+    slopes = np.zeros_like(design)
+    slopes[WEIGHT, :, -extra:] = np.vander(z, extra + 1, increasing=True)[:, 1:] * TILT_SDS
+    precision = np.eye(design.shape[-1])
+    precision[:-extra, :-extra] = plain.precision
+    family = replace(
+        plain, design=design, precision=precision, log_odds=LOG_ODDS - TILT_COST, slopes=slopes
+    )
+    penalties = PENALTIES[:TILT_DEPTH, None, None] * np.pad(roughness, (0, extra))
+    return family.fit_path(bins, np.pad(_start(bins), (0, extra)), penalties)
 
 
 def search_with_atom(bins: Bins, guess: Mixture) -> list[Fit]:

@@ -75,15 +75,16 @@ def _mean_likelihoods(values: Floats, sigma: float, grid: Floats) -> Floats:
     exponent *= exponent
     exponent *= -0.5 / variance
     exponent -= np.log(variance) / 2
-    return np.exp(np.maximum(exponent, -200, out=exponent), out=exponent)
+    return np.asarray(np.exp(np.maximum(exponent, -200, out=exponent), out=exponent))
 
 
 def _masses(law: Mixture, grid: Floats) -> Floats:
     """Return the law's mass on each step of ``grid``, accurate in both tails."""
     below, above = tails(*law, grid)[:2]
-    return np.maximum(np.where(below[1:] < above[1:], np.diff(below), -np.diff(above)), 0)
+    mass: Floats = np.where(below[1:] < above[1:], np.diff(below), -np.diff(above))
+    return mass.clip(min=0)
 
 
 def _cumulative(mass: Floats) -> Floats:
     total = np.concatenate([[0], np.cumsum(mass + 1e-300)])
-    return total / total[-1]
+    return np.asarray(total / total[-1])

@@ -5,40 +5,48 @@ one law of U for all rows.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ot_shrink._types import Floats
 
-# The squared z-score that each term must pass, from the linear one up, and is shrunk by.
-LOCATION_THRESHOLDS = (4.0, 4.0, 4.0)
+# The squared z-score that each term of `Trend.basis` must pass, and is shrunk by.
+LOCATION_THRESHOLDS = (4.0, 4.0, 4.0, 12.0)
 SCALE_THRESHOLDS = (4.0, 4.0)
 LIKELY_SCALE_THRESHOLDS = (0.5, 4.0)  # where the location moves, the scale seldom stays
 TERM_COST = 1.5  # in log evidence
 UNEQUAL = 0.15  # the sd of log sigma at which unequal noise gets half of its special treatment
-MAX_LOG_SCALE = 3.0
+MAX_LOG_SCALE = 8.0
+STRAY = 1.5  # a gap this wide in log sigma cuts the noisiest rows off from the trend
 
 
 @dataclass(frozen=True)
 class Trend:
-    """Polynomials m and log s in log sigma, which are constant outside ``span``."""
+    """The coefficients of m and of log s."""
 
     location: Floats = field(default_factory=lambda: np.zeros(1))
     log_scale: Floats = field(default_factory=lambda: np.zeros(1))
-    span: tuple[float, float] = (0.0, 0.0)
+    span: tuple[float, float] = (0.0, 0.0)  # of log sigma, outside which polynomials are constant
+    top: float = 0.0  # the log sigma above which all is constant
     terms: int = 0
-
-    def at(self, sigmas: Floats) -> tuple[Floats, Floats]:
-        """Return m and s."""
-        t = np.clip(np.log(sigmas), *self.span)
-        log_scale = np.clip(np.polyval(self.log_scale, t), -MAX_LOG_SCALE, MAX_LOG_SCALE)
-        return np.polyval(self.location, t), np.exp(log_scale)
 
     @property
     def log_odds(self) -> float:
         """The prior odds against no trend, with the price of fitting it."""
         return -TERM_COST * self.terms
+
+    def basis(self, sigmas: Floats) -> Floats:
+        """Return powers of log sigma, then sigma itself, for noise in proportion to the signal."""
+        logs = np.log(sigmas)
+        t = np.clip(logs, *self.span)
+        return np.stack([t**0, t, t * t, t * t * t, np.exp(np.minimum(logs, self.top))], axis=-1)
+
+    def at(self, sigmas: Floats) -> tuple[Floats, Floats]:
+        """Return m and s."""
+        basis = self.basis(sigmas)
+        location, log_scale = (basis[..., : len(c)] @ c for c in (self.location, self.log_scale))
+        return location, np.exp(np.clip(log_scale, -MAX_LOG_SCALE, MAX_LOG_SCALE))
 
 
 def inequality(sigmas: Floats, counts: Floats) -> float:
@@ -56,46 +64,51 @@ def fit_trend(values: Floats, noise: Floats, counts: Floats, sigmas: Floats, sd:
     strength = inequality(sigmas, counts)
     if strength == 0:
         return Trend()
-    # A few stray sigmas must not steer a polynomial.
-    t = np.log(sigmas)
-    low, high = t[np.searchsorted(np.cumsum(counts), np.array([0.002, 0.998]) * counts.sum())]
-    t = np.clip(t, low, high)
+    trend = _range(np.log(sigmas), counts)
+    basis = trend.basis(sigmas)
+    basis = basis[:, : len(np.unique(basis[:, 1]))]
 
     base = 2 * math.log(sd)
-    log_variance = np.full(len(t), base)
+    log_variance = np.full(len(values), base)
     for _ in range(6):  # Fisher scoring of the normal likelihood
         signal = np.exp(log_variance)
         total = signal + noise
-        location, terms = _polynomial(t, values, counts / total, LOCATION_THRESHOLDS, strength)
-        misfit = (values - np.polyval(location, t)) ** 2 / total - 1
+        location, terms = _shrunk_fit(basis, values, counts / total, LOCATION_THRESHOLDS, strength)
+        squares = (values - basis @ location) ** 2
+        misfit = squares / total - 1
         # Heavy tails make a variance less certain than the normal's 2 / n.
         dispersion = max(float(np.average(misfit**2, weights=counts)), 2.0)
         weights = counts * (signal / total) ** 2 / dispersion
         target = log_variance + misfit * total / signal
         thresholds = LIKELY_SCALE_THRESHOLDS if terms else SCALE_THRESHOLDS
-        log_scale, more = _polynomial(t, target, weights, thresholds, strength)
-        step = np.clip(np.polyval(log_scale, t) - log_variance, -1.5, 1.5)
-        log_variance = np.clip(
-            log_variance + step, base - 2 * MAX_LOG_SCALE, base + 2 * MAX_LOG_SCALE
-        )
+        log_scale, more = _shrunk_fit(basis, target, weights, thresholds, strength)
+        log_variance += np.clip(basis @ log_scale - log_variance, -1.5, 1.5)
 
-    # Rows of one sigma cannot agree more closely than their noise allows, unless sigma was
-    # computed from y itself, as for a count or a proportion. Such a trend is no fact about X.
-    residuals = (values - np.polyval(location, t)) ** 2 / noise
-    if not terms + more or np.average(residuals, weights=counts) < 0.7:
+    # Rows of one sigma cannot agree more closely than their noise allows, unless sigma comes
+    # mostly from y itself. Such a trend is no fact about X.
+    if not terms + more or np.average(squares / noise, weights=counts) < 0.7:
         return Trend()
-    log_scale[-1] -= np.average(np.polyval(log_scale, t), weights=counts)
-    return Trend(location, log_scale / 2, (low, high), terms + more)
+    log_scale[0] -= np.average(basis @ log_scale, weights=counts)
+    return replace(trend, location=location, log_scale=log_scale / 2, terms=terms + more)
 
 
-def _polynomial(
-    t: Floats, target: Floats, weights: Floats, thresholds: tuple[float, ...], strength: float
+def _range(logs: Floats, counts: Floats) -> Trend:
+    """Return a flat trend whose range keeps a few stray sigmas from steering it."""
+    first, last = np.searchsorted(np.cumsum(counts), np.array([0.002, 0.998]) * counts.sum())
+    last_joined = last + np.argmax(np.diff(logs[last:], append=np.inf) > STRAY)
+    # A group's sigma is a mean, which its noisiest rows exceed.
+    return Trend(span=(logs[first], logs[last]), top=logs[last_joined] + 0.2)
+
+
+def _shrunk_fit(
+    basis: Floats, target: Floats, weights: Floats, thresholds: tuple[float, ...], strength: float
 ) -> tuple[Floats, int]:
     """Return a weighted fit, shrunk term by orthogonal term, and how many terms survive."""
-    degree = min(len(thresholds), len(np.unique(t)) - 1)
+    size = min(len(thresholds) + 1, basis.shape[1])
     root = np.sqrt(weights)
-    q, r = np.linalg.qr(root[:, None] * np.vander(t, degree + 1, increasing=True))
+    q, r = np.linalg.qr(root[:, None] * basis[:, :size])
     z = q.T @ (root * target)
-    bars = np.array(thresholds[:degree])
+    bars = np.array(thresholds[: size - 1]) / strength
     z[1:] *= strength * (1 - bars / np.maximum(z[1:] ** 2, bars))
-    return np.linalg.lstsq(r, z)[0][::-1].copy(), int(np.count_nonzero(z[1:]))
+    coefficients = np.pad(np.linalg.lstsq(r, z)[0], (0, basis.shape[1] - size))
+    return coefficients, int(np.count_nonzero(z[1:]))
