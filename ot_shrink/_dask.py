@@ -1,15 +1,16 @@
 """Dask arrays and Series: fitted by a tree of merged summaries, and mapped lazily."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from itertools import accumulate
-from typing import Any, NamedTuple, TypeVar
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate, pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ot_shrink._extras import needs_extra
-from ot_shrink._input.arrays import real_array, require_column
+from ot_shrink._input.arrays import column, real_array, require_column
 from ot_shrink._input.rows import Block, checked_rows, checked_sigma, require_same_length
 from ot_shrink._input.series import is_dask, is_series
 
@@ -27,9 +28,8 @@ class DaskSource:
 
     def __init__(self, y: Any, sigma: Any, weights: Any) -> None:
         self.common_sigma = _common(sigma)
-        self._chunks = _aligned(
-            y=y, sigma=sigma if self.common_sigma is None else None, weights=weights
-        )
+        per_row = sigma if self.common_sigma is None else None
+        self._chunks = _chunks(y=y, sigma=per_row, weights=weights)
 
     def reduce(
         self,
@@ -37,162 +37,176 @@ class DaskSource:
         merge: Callable[[Iterable[Result]], Result],
     ) -> Result:
         """Apply ``read`` to each chunk, and ``merge`` the results in a fixed tree."""
-        level = [
-            dask.delayed(_read)(_Opaque(read), self.common_sigma, *chunk) for chunk in self._chunks
-        ]
+        reader, merger = _shared(partial(_read, read, self.common_sigma)), _shared(merge)
+        level = [dask.delayed(_attempt)(reader, c.number, c.start, *c.pieces) for c in self._chunks]
         while len(level) > 1:
             level = [
-                dask.delayed(_merge)(_Opaque(merge), *level[start : start + FAN_IN])
+                dask.delayed(_merge)(merger, *level[start : start + FAN_IN])
                 for start in range(0, len(level), FAN_IN)
             ]
         result: Result = level[0].compute()
+        if isinstance(result, Exception):
+            raise result
         return result
 
 
-def map_chunks(apply: Callable[[Any, Any, int], Any], y: Any, sigma: Any) -> Any:
-    """Return ``apply(y, sigma, first_row)`` of each chunk, as a lazy collection like ``y``."""
+def map_chunks(apply: Callable[..., Any], y: Any, sigma: Any) -> Any:
+    """Return ``apply(y, sigma, start=first_row)`` of each chunk, as a lazy collection like y."""
+    _require_column("y", y)
     common = None if sigma is None else _common(sigma)
     per_row = sigma if common is None else None
-    task = _Opaque(apply)
-    if _is_frame_column(y):
+    # This also refuses at once a sigma that is wrong for every chunk.
+    meta = apply(y._meta, common if per_row is None else np.zeros(0))
+    task = _shared(partial(_apply, apply, common))
+
+    if _is_series(y) and (per_row is None or _cut_alike(y, per_row)):
+        # These partitions stay aligned with those of the frame from which y came.
+        return y.map_partitions(_run_partition, per_row, task, meta=meta, align_dataframes=False)
+    chunks = _chunks(y=y, sigma=per_row)
+    parts = [dask.delayed(_run)(task, c.number, c.start, *c.pieces) for c in chunks]
+    if _is_series(y):
         import dask.dataframe as dd
 
-        meta = apply(y._meta, np.zeros(0), 0)
-        if per_row is None or _is_frame_column(per_row):
-            # These partitions stay aligned with those of the frame from which y came.
-            other = None if per_row is None else _partitioned_like(y, "sigma", per_row)
-            return dd.map_partitions(
-                _apply_partition, y, other, task, common, meta=meta, align_dataframes=False
-            )
-
-    chunks = _aligned(y=y, sigma=per_row)
-    parts = [dask.delayed(_apply)(task, common, *chunk) for chunk in chunks]
-    if _is_frame_column(y):
         return dd.from_delayed(parts, meta=meta, divisions=y.divisions)
-    return da.concatenate(
-        [
-            da.from_delayed(part, (chunk.place.rows,), meta=np.zeros(0))
-            for part, chunk in zip(parts, chunks, strict=True)
-        ],
-        allow_unknown_chunksizes=True,
-    )
+    arrays = [da.from_delayed(p, (n,), meta=meta) for p, n in zip(parts, y.chunks[0], strict=True)]
+    return da.concatenate(arrays, allow_unknown_chunksizes=True)
 
 
-class _Opaque:
-    """A function that Dask passes on whole, instead of searching its insides for collections."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-
-
-class _Place:
-    """Where a chunk lies. ``start`` and ``rows`` are NaN if Dask does not know them."""
-
-    def __init__(self, number: int, start: float = math.nan, rows: float = math.nan) -> None:
-        self.number, self.start, self.rows = number, start, rows
-
-    @contextmanager
-    def first_row(self) -> Iterator[int]:
-        """Yield the number of the first row; if that is unknown, name the chunk in errors."""
-        if not math.isnan(self.start):
-            yield int(self.start)
-            return
-        try:
-            yield 0
-        except (ValueError, TypeError) as error:
-            raise type(error)(f"in chunk {self.number}, {error}") from None
-
-
-class _Chunk(NamedTuple):
-    place: _Place
-    y: Any
-    sigma: Any
-    weights: Any = None
+def _shared(value: Any) -> Any:
+    """Return one node of the graph that holds ``value``, so that it travels once to each worker."""
+    return dask.delayed(value, traverse=False, pure=False)
 
 
 def _read(
-    read: _Opaque, common: float | None, place: _Place, y: Any, sigma: Any, weights: Any
+    read: Callable[..., Any], common: float | None, y: Any, sigma: Any, weights: Any, start: int
 ) -> Any:
-    with place.first_row() as start:
-        rows = checked_rows(y, sigma if common is None else common, weights, start)
-        return read.function(rows.blocks())
+    return read(checked_rows(y, common if sigma is None else sigma, weights, start).blocks())
 
 
-def _merge(merge: _Opaque, *results: Any) -> Any:
-    return merge.function(results)
+def _apply(apply: Callable[..., Any], common: float | None, y: Any, sigma: Any, start: int) -> Any:
+    return apply(y, common if sigma is None else sigma, start=start)
 
 
-def _apply(apply: _Opaque, common: float | None, place: _Place, y: Any, sigma: Any, _: None) -> Any:
-    with place.first_row() as start:
-        return apply.function(y, sigma if common is None else common, start)
+def _run(task: Callable[..., Any], number: int, start: int | None, *pieces: Any) -> Any:
+    """Run ``task`` on a chunk. If the number of its first row is unknown, errors name the chunk."""
+    try:
+        return task(*pieces, start or 0)
+    except (ValueError, TypeError) as error:
+        if start is not None:
+            raise
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"in chunk {number}, {error}") from None
 
 
-def _apply_partition(
-    y: Any, sigma: Any, apply: _Opaque, common: float | None, partition_info: Any = None
-) -> Any:
-    place = _Place(partition_info["number"] if partition_info else 0)
-    return _apply(apply, common, place, y, sigma, None)
+def _run_partition(y: Any, sigma: Any, task: Callable[..., Any], partition_info: Any = None) -> Any:
+    return _run(task, partition_info["number"] if partition_info else 0, None, y, sigma)
+
+
+def _attempt(*arguments: Any) -> Any:
+    """Return a refusal instead of raising it, so that the first bad row wins, not the fastest."""
+    try:
+        return _run(*arguments)
+    except (ValueError, TypeError) as error:
+        return error
+
+
+def _merge(merge: Callable[..., Any], *results: Any) -> Any:
+    return next((r for r in results if isinstance(r, Exception)), None) or merge(results)
 
 
 def _common(sigma: Any) -> float | None:
     """Return sigma if it is one number."""
     if is_dask(sigma):
-        if getattr(sigma, "ndim", 0):
+        if _is_series(sigma) or (isinstance(sigma, da.Array) and sigma.ndim):
             return None
         sigma = sigma.compute()
     checked = checked_sigma(sigma)
     return checked if isinstance(checked, float) else None
 
 
-def _aligned(**given: Any) -> list[_Chunk]:
-    """Cut the columns that are not None at the same rows, and return each chunk's pieces."""
-    columns = {name: column for name, column in given.items() if column is not None}
-    for name, column in columns.items():
-        if is_dask(column):
-            require_column(name, column)
-    y = columns["y"]
-    if all(map(_is_frame_column, columns.values())):
-        columns = {name: _partitioned_like(y, name, column) for name, column in columns.items()}
-        places = [_Place(number) for number in range(y.npartitions)]
-    elif len(columns) == 1 and math.isnan(y.size):
-        places = [_Place(number) for number in range(y.npartitions)]
-    else:
-        arrays = {name: _sized_array(name, column) for name, column in columns.items()}
-        sizes = next(arrays[name] for name in columns if is_dask(columns[name])).chunks[0]
-        for name, array in arrays.items():
-            require_same_length(name, len(array), len(arrays["y"]))
-        columns = {name: array.rechunk((sizes,)) for name, array in arrays.items()}
-        if _is_frame_column(y):
-            columns["y"] = y
-        starts = accumulate(sizes, initial=0)
-        places = [_Place(k, *span) for k, span in enumerate(zip(starts, sizes, strict=False))]
-    pieces = [
-        list(columns[n].to_delayed()) if n in columns else [None] * len(places) for n in given
+@dataclass(frozen=True)
+class _Chunk:
+    number: int
+    start: int | None  # the first row, if Dask knows it
+    pieces: tuple[Any, ...]  # of each column: delayed, or None
+
+
+def _chunks(**given: Any) -> list[_Chunk]:
+    """Cut all columns at the rows where the first Dask one is cut, counting rows only if needed."""
+    columns = {name: value for name, value in given.items() if value is not None}
+    for name, value in columns.items():
+        _require_column(name, value)
+    lead, first = next((name, value) for name, value in columns.items() if is_dask(value))
+    # Optimising each column by itself could join its partitions differently from the others'.
+    pieces = {
+        name: list(value.to_delayed(optimize_graph=len(columns) == 1))
+        for name, value in columns.items()
+        if is_dask(value)
+    }
+
+    starts: Sequence[int | None] = [None] * len(pieces[lead])
+    sized = not _is_series(first) and not np.isnan(first.size)
+    if sized or not all(value is first or _cut_alike(first, value) for value in columns.values()):
+        edges = {name: _edges(value, pieces.get(name)) for name, value in columns.items()}
+        starts = edges[lead][:-1]
+        for name in columns:
+            require_same_length(name, edges[name][-1], edges["y"][-1])
+        for name, value in columns.items():
+            if name not in pieces:
+                rows = value.iloc if is_series(value, "pandas") else real_array(name, value)
+                pieces[name] = [_shared(rows[a:b]) for a, b in pairwise(edges[lead])]
+            elif edges[name] != edges[lead]:
+                pieces[name] = _recut(name, pieces[name], edges[name], edges[lead])
+    return [
+        _Chunk(k, start, tuple(pieces[name][k] if name in pieces else None for name in given))
+        for k, start in enumerate(starts)
     ]
-    return [_Chunk(*chunk) for chunk in zip(places, *pieces, strict=True)]
 
 
-def _sized_array(name: str, column: Any) -> Any:
-    """Return a Dask array whose chunks have known sizes, counting their rows if need be."""
-    if _is_frame_column(column):
-        return column.to_dask_array(lengths=True)
-    if is_dask(column):
-        return column.copy().compute_chunk_sizes() if math.isnan(column.size) else column
-    array = real_array(name, column)
-    require_column(name, array)
-    return da.from_array(array, asarray=False, name=False)
+def _edges(value: Any, pieces: list[Any] | None) -> list[int]:
+    """Return the first row of each chunk, and then the number of rows."""
+    if pieces is None:
+        return [0, len(value)]
+    if _is_series(value) or np.isnan(value.size):
+        return [0, *accumulate(dask.compute(*map(dask.delayed(len), pieces)))]
+    return [0, *accumulate(value.chunks[0])]
 
 
-def _partitioned_like(y: Any, name: str, column: Any) -> Any:
-    if y.known_divisions and column.known_divisions and y.divisions != column.divisions:
-        return column.repartition(divisions=y.divisions, force=True)
-    if y.npartitions != column.npartitions:
+def _recut(name: str, pieces: list[Any], edges: list[int], wanted: list[int]) -> list[Any]:
+    recut = []
+    for start, stop in pairwise(wanted):
+        first = min(bisect_right(edges, start), len(pieces)) - 1
+        run = pieces[first : max(bisect_left(edges, stop), first + 1)]
+        recut.append(dask.delayed(_stretch)(name, start - edges[first], stop - edges[first], *run))
+    return recut
+
+
+def _stretch(name: str, start: int, stop: int, *pieces: Any) -> Any:
+    """Return some rows of consecutive pieces. A Series keeps its index, which is checked later."""
+    if is_series(pieces[0], "pandas"):
+        import pandas as pd
+
+        return pd.concat(pieces).iloc[start:stop]
+    offsets = accumulate(map(len, pieces), initial=0)
+    cuts = (p[max(start - k, 0) : stop - k] for p, k in zip(pieces, offsets, strict=False))
+    return np.concatenate([column(name, cut) for cut in cuts])
+
+
+def _require_column(name: str, value: Any) -> None:
+    if not is_dask(value):
+        require_column(name, real_array(name, value))
+    elif isinstance(value, da.Array):
+        require_column(name, value)
+    elif not _is_series(value):
         raise ValueError(
-            f"{name} has {column.npartitions} partitions and y has {y.npartitions}, with no "
-            "divisions by which to match them; take both from one DataFrame"
+            f"{name} is a Dask {type(value).__name__}; pass one column, as a Dask Series or array"
         )
-    return column
 
 
-def _is_frame_column(value: Any) -> bool:
+def _cut_alike(a: Any, b: Any) -> bool:
+    """Tell whether two Series' partitions pair off. Their indexes are checked as they are read."""
+    return _is_series(a) and _is_series(b) and a.divisions == b.divisions
+
+
+def _is_series(value: Any) -> bool:
     return is_series(value, "dask.dataframe")

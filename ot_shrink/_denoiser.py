@@ -16,6 +16,7 @@ from ot_shrink._map.band import half_width
 from ot_shrink._map.piece import typical_sigma
 from ot_shrink._map.table import Table
 from ot_shrink._state import State
+from ot_shrink._summary.floats import finite
 from ot_shrink._types import Floats, Seed
 
 
@@ -70,7 +71,8 @@ class Denoiser:
 
         Returns
         -------
-        The denoised values, in the same kind of container as ``y``.
+        The denoised values, in the same kind of container as ``y``. A Dask result is lazy, but rows
+        are counted at once if that is the only way to pair them with those of ``sigma``.
         """
         return self._apply(self._state.model.transport, y, sigma)
 
@@ -85,11 +87,11 @@ class Denoiser:
         """Return quantiles of the signal's law, for ``p`` from 0 to 1."""
         values = floats("p", p)
         refuse("p", values, (values < 0) | (values > 1), "a probability lies between 0 and 1")
-        return like(p, np.asarray(self._state.model.law.quantile(values)))
+        return like(p, self._state.model.law.quantile(values))
 
     def cdf(self, x: Any) -> Any:
         """Return the share of the signal that is at most ``x``."""
-        return like(x, np.asarray(self._state.model.law.cdf(floats("x", x))))
+        return like(x, self._state.model.law.cdf(floats("x", x)))
 
     def pdf(self, x: Any) -> Any:
         """Return the signal's density: the slope of `cdf`. An atom shows as a very narrow peak."""
@@ -116,11 +118,12 @@ class Denoiser:
         if not 0 < level < 1:
             raise ValueError(f"level is {level:g}; it must lie between 0 and 1, such as 0.9")
         state, generator = self._state, np.random.default_rng(0 if rng is None else rng)
-        rows, shape = self._rows("points", points, sigma)
+        rows, shape = _rows("points", points, sigma, self._sigma)
         centre = state.model.transport(rows)
         half = half_width(state.sample, state.method, self._sigma is None, rows, level, generator)
-        low, high = (like(points, (centre + side * half).reshape(shape)) for side in (-1, 1))
-        return low, high
+        with np.errstate(over="ignore"):
+            low, high = finite(centre - half), finite(centre + half)
+        return like(points, low.reshape(shape)), like(points, high.reshape(shape))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the denoiser as JSON, which `load` reads back with the same results, bit for bit.
@@ -147,28 +150,12 @@ class Denoiser:
             return self._sigma
         return typical_sigma(self._state.sample) if len(self._state.sample) else 0.0
 
-    def _apply(self, table: Table, y: Any, sigma: Any, start: int = 0) -> Any:
-        if is_dask(y) or is_dask(sigma):
+    def _apply(self, table: Table, y: Any, sigma: Any) -> Any:
+        if is_dask(y):
             from ot_shrink._dask import map_chunks
 
-            self._require_sigma(sigma)
-            return map_chunks(partial(Denoiser(self._state, 1)._apply, table), y, sigma)
-        rows, shape = self._rows("y", y, sigma, start)
-        return like(y, table(rows, thread_count(self._workers)).reshape(shape))
-
-    def _rows(self, name: str, y: Any, sigma: Any, start: int = 0) -> tuple[Rows, tuple[int, ...]]:
-        """Return the checked rows, and the shape of the result."""
-        self._require_sigma(sigma)
-        single = np.isscalar(y) or getattr(y, "shape", None) == ()
-        y = real_array(name, y).reshape(1) if single else y
-        rows = checked_rows(y, self._sigma if sigma is None else sigma, start=start, name=name)
-        if sigma is not None and self._sigma is not None:
-            _require_fitted_sigma(rows, self._sigma)
-        return rows, () if single else (len(rows),)
-
-    def _require_sigma(self, sigma: Any) -> None:
-        if sigma is None and self._sigma is None:
-            raise ValueError("sigma is needed, since the fit had one for each row; pass it too")
+            return map_chunks(partial(_mapped, table, self._sigma, 1), y, sigma)
+        return _mapped(table, self._sigma, thread_count(self._workers), y, sigma)
 
 
 def load(path: str | os.PathLike[str]) -> Denoiser:
@@ -188,6 +175,29 @@ def load(path: str | os.PathLike[str]) -> Denoiser:
     return Denoiser(_model_file.read(path))
 
 
+def _mapped(
+    table: Table, fitted: float | None, workers: int, y: Any, sigma: Any, start: int = 0
+) -> Any:
+    rows, shape = _rows("y", y, sigma, fitted, start)
+    return like(y, table(rows, workers).reshape(shape))
+
+
+def _rows(
+    name: str, y: Any, sigma: Any, fitted: float | None, start: int = 0
+) -> tuple[Rows, tuple[int, ...]]:
+    """Return the checked rows, and the shape of the result. ``fitted`` is the fit's one sigma."""
+    if sigma is None and fitted is None:
+        raise ValueError("sigma is needed, since the fit had one for each row; pass it too")
+    if is_dask(sigma):
+        sigma = sigma.compute()  # it is no larger than y, which is in memory
+    single = np.isscalar(y) or getattr(y, "shape", None) == ()
+    y = real_array(name, y).reshape(1) if single else y
+    rows = checked_rows(y, fitted if sigma is None else sigma, start=start, name=name)
+    if sigma is not None and fitted is not None:
+        _require_fitted_sigma(rows, fitted)
+    return rows, () if single else (len(rows),)
+
+
 def _require_fitted_sigma(rows: Rows, fitted: float) -> None:
     """Refuse any sigma but the fit's, which float32 may have rounded. Missing or 0 is no other."""
     rule = (
@@ -195,7 +205,7 @@ def _require_fitted_sigma(rows: Rows, fitted: float) -> None:
     )
 
     def check(sigma: Floats, start: int) -> None:
-        other = np.isfinite(sigma) & (sigma > 0) & (np.abs(sigma - fitted) > 1e-6 * fitted)
+        other = np.isfinite(sigma) & (sigma > 0) & (np.abs(np.abs(sigma) - fitted) > 1e-6 * fitted)
         refuse("sigma", sigma, other, rule, start)
 
     if isinstance(rows.sigma, float):

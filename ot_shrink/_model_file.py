@@ -7,8 +7,8 @@ to the format raises VERSION, keeps a reader for the old one, and adds a fixture
 import json
 import math
 import os
+import zlib
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,8 +23,9 @@ from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
 FORMAT, VERSION = "ot-shrink denoiser", 1
-MAX_BYTES = 256 << 20  # a typical file has under 1 MB, and the largest that a fit can give 200
+MAX_BYTES = 128 << 20  # a typical file has under 1 MB, and the largest that a fit can give under 50
 MAX_DEPTH = 16  # the format needs 4
+MAX_DETAIL = 200  # characters, in the description of what the fit chose
 
 
 def write(state: State, path: str | os.PathLike[str]) -> None:
@@ -33,6 +34,7 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
     document = {
         "format": FORMAT,
         "version": VERSION,
+        "checksum": checksum(state),
         "scores": state.method.scores,
         "requested_order": _order_to_json(state.method.order),
         "order": _order_to_json(model.order),
@@ -49,7 +51,7 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
         "summary": {f.name: getattr(state.sample, f.name).tolist() for f in fields(Sample)},
     }
     text = json.dumps(document, allow_nan=False, separators=(",", ":"))
-    with atomic_path(Path(path)) as temporary:
+    with atomic_path(path) as temporary:
         temporary.write_text(text + "\n", encoding="utf-8")
 
 
@@ -84,9 +86,31 @@ def read(path: str | os.PathLike[str]) -> State:
         )
     try:
         _require(type(version) is int and version == VERSION, '"version" is not a known version')
-        return _state(document)
+        state = _state(document)
+        intact = _field(document, "checksum", int) == checksum(state)
+        _require(intact, 'its contents do not match its "checksum"')
     except (ValueError, TypeError, OverflowError) as error:
-        raise ValueError(f"{name} is damaged: {error}") from None
+        raise ValueError(
+            f"{name} is damaged: {error}. Restore it from a copy, or fit and save again"
+        ) from None
+    return state
+
+
+def checksum(state: State) -> int:
+    """Return a CRC of the values, which survives a change to the layout of the JSON."""
+    model, sample = state.model, state.sample
+    numbers = (
+        [-1 if state.method.order == "auto" else state.method.order, model.order],
+        [-1 if state.sigma is None else state.sigma, state.count],
+        *(model.transport.knots, model.transport.levels, model.transport.values),
+        *(model.posterior_mean.values, model.law.x, model.law.p),
+        *(sample.values, sample.weights, sample.sigmas, sample.classes, sample.widths),
+    )
+    crc = zlib.crc32(f"{state.method.scores} {model.detail}".encode())
+    for entries in numbers:
+        # Adding 0 clears the sign of a zero, which some JSON tools drop.
+        crc = zlib.crc32((np.asarray(entries) + 0.0).astype("<f8").tobytes(), crc)
+    return crc
 
 
 def _state(document: dict[str, Any]) -> State:
@@ -99,12 +123,14 @@ def _state(document: dict[str, Any]) -> State:
     count = float(_field(document, "count", (float, int)))
     _require(sigma is None or 0 <= float(sigma) < math.inf, '"sigma" is not a noise level')
     _require(0 < count < math.inf, '"count" is not a number of rows')
+    detail = _field(document, "detail", str)
+    _require(len(detail) <= MAX_DETAIL and detail.isprintable(), '"detail" is not a short text')
 
     model = Model(
         *_tables(_field(document, "map", dict), per_row=sigma is None),
         _law(_field(document, "law", dict)),
         order,
-        _field(document, "detail", str),
+        detail,
     )
     sample = _sample(_field(document, "summary", dict))
     return State(model, method, None if sigma is None else float(sigma), count, sample)
@@ -172,10 +198,10 @@ def _order_from_json(document: dict[str, Any], key: str) -> object:
 
 
 def _too_deep(document: object) -> bool:
-    level = [document]
+    level: list[Any] = [document]
     for _ in range(MAX_DEPTH):
         children = (c.values() if isinstance(c, dict) else c for c in level)
-        level = [x for child in children for x in child if isinstance(x, dict | list)]  # type: ignore[attr-defined]
+        level = [x for child in children for x in child if isinstance(x, dict | list)]
     return bool(level)
 
 

@@ -36,9 +36,10 @@ def real_array(name: str, value: Any) -> NDArray[Any]:
 
 def as_floats(array: NDArray[Any]) -> Floats:
     """Return a `real_array` as contiguous, aligned float64, with NaN where it is masked."""
-    if isinstance(array, np.ma.MaskedArray):
-        array = array.astype(np.float64).filled(np.nan)
-    return np.require(array, np.float64, ["C", "A", "E"])
+    with np.errstate(all="ignore"):  # a long double may overflow, to be refused as infinite
+        if isinstance(array, np.ma.MaskedArray):
+            array = array.astype(np.float64).filled(np.nan)
+        return np.require(array, np.float64, ["C", "A", "E"])
 
 
 def floats(name: str, value: Any) -> Floats:

@@ -40,10 +40,10 @@ class Block(NamedTuple):
     weights: Floats | None
     start: int
 
-    def refuse_invalid(self) -> None:
+    def refuse_invalid(self, name: str = "y") -> None:
         """Raise on the first bad entry, once a kernel has reported that there is one."""
         y, sigma, weights, start = self
-        refuse("y", y, np.isinf(y), "values must be finite, or NaN if missing", start)
+        refuse(name, y, np.isinf(y), "values must be finite, or NaN if missing", start)
         if sigma is not None:
             negative = (sigma < 0) & np.isfinite(sigma)
             refuse("sigma", sigma, negative, "standard errors cannot be negative", start)
@@ -60,6 +60,7 @@ class Rows:
     sigma: Column | float
     weights: Column | None = None
     start: int = 0  # the number by which errors call the first row
+    name: str = "y"  # and what they call y
 
     def __len__(self) -> int:
         return len(self.y)
@@ -88,16 +89,17 @@ class Rows:
 
 def checked_rows(y: Any, sigma: Any, weights: Any = None, start: int = 0, name: str = "y") -> Rows:
     """Check the kinds, shapes and indexes of the columns, without reading their values."""
-    require_same_index(y=y, sigma=sigma, weights=weights)
+    require_same_index(**{name: y}, sigma=sigma, weights=weights)
     rows = Rows(
         _column(name, y),
         checked_sigma(sigma),
         None if weights is None else _column("weights", weights),
         start,
+        name,
     )
     for other, column in (("sigma", rows.sigma), ("weights", rows.weights)):
         if not (column is None or isinstance(column, float)):
-            require_same_length(other, len(column), len(rows))
+            require_same_length(other, len(column), len(rows), name)
     return rows
 
 
@@ -116,11 +118,11 @@ def checked_sigma(sigma: Any) -> Column | float:
     return float(level)
 
 
-def require_same_length(name: str, length: int, rows: int) -> None:
-    """Refuse a column that does not have one entry for each row of y."""
+def require_same_length(name: str, length: int, rows: int, first: str = "y") -> None:
+    """Refuse a column that does not have one entry for each row of the ``first``."""
     if length != rows:
         raise ValueError(
-            f"{name} has {length} rows and y has {rows}, so row {min(length, rows)} has no "
+            f"{name} has {length} rows and {first} has {rows}, so row {min(length, rows)} has no "
             "partner; pass one for each row"
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ot_shrink._input.arrays import as_floats, real_array, refuse, require_column
-from ot_shrink._input.rows import BLOCK_ROWS
+from ot_shrink._input.rows import BLOCK_ROWS, require_same_length
 from ot_shrink._input.series import require_same_index
 from ot_shrink._types import Floats
 
@@ -58,11 +58,7 @@ def checked_samples(name: str, values: Any, weights: Any = None) -> Samples:
 
     w = real_array("weights", weights)
     require_column("weights", w)
-    if len(w) != len(x):
-        raise ValueError(
-            f"weights has {len(w)} rows and {name} has {len(x)}, so row {min(len(w), len(x))} has "
-            "no partner; pass one for each row"
-        )
+    require_same_length("weights", len(w), len(x), name)
     heaviest = 0.0
     for start in range(0, len(w), BLOCK_ROWS):
         block = as_floats(w[start : start + BLOCK_ROWS])

@@ -1,6 +1,7 @@
 """pandas and Polars Series, in and out, without importing either library."""
 
 import sys
+from bisect import bisect_left
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,8 @@ def is_series(value: object, library: str) -> bool:
 
 
 def is_dask(value: object) -> bool:
-    """Tell whether ``value`` is a Dask collection."""
-    return hasattr(type(value), "__dask_graph__")
+    """Tell whether ``value`` is a Dask collection, and not just able to wrap one, as xarray is."""
+    return hasattr(type(value), "__dask_graph__") and type(value).__module__.startswith("dask")
 
 
 def series_values(value: Any) -> Any:
@@ -26,7 +27,9 @@ def series_values(value: Any) -> Any:
             return value.to_numpy(dtype=np.float64, na_value=np.nan)
         return value.to_numpy()
     if is_series(value, "polars"):
-        return value.to_numpy()
+        # NumPy has no type for these.
+        foreign = value.dtype.is_decimal() or str(value.dtype).endswith("Int128")
+        return (value.cast(float) if foreign else value).to_numpy()
     return value
 
 
@@ -52,12 +55,17 @@ def require_same_index(**columns: Any) -> None:
     for name, index in indexes[1:]:
         first_name, first = indexes[0]
         if len(index) == len(first) and not index.equals(first):
-            row = next((i for i, (a, b) in enumerate(zip(first, index, strict=True)) if a != b), 0)
+            row = _first_difference(first, index)
             raise ValueError(
                 f"the indexes of {first_name} and {name} differ, first at row {row} "
                 f"({first[row]} and {index[row]}); align them, as with "
                 f"{name}.reindex({first_name}.index)"
             )
+
+
+def _first_difference(a: Any, b: Any) -> int:
+    """Compare by pandas' own rule, under which missing labels are equal."""
+    return bisect_left(range(len(a)), True, key=lambda row: not a[: row + 1].equals(b[: row + 1]))
 
 
 def _is_nullable(series: Any) -> bool:

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ot_shrink._summary.floats import LARGEST, difference_ratio, interpolate
 from ot_shrink._types import Floats
+
+MAX_POINTS, MIN_POINTS = 16_384, 16  # shared among the parts of a law, and left to each
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,17 +23,16 @@ class Law:
     def of_values(cls, values: Floats, weights: Floats) -> "Law":
         """Return the law of some increasing ``values``, coarse enough to have a density."""
         count = float(weights.sum())
-        knots = min(math.ceil(4 * count**0.4), 512) + 1
-        p = (1 - np.cos(np.linspace(0, np.pi, knots))) / 2
+        p = _chebyshev_ranks(min(math.ceil(4 * count**0.4), 512) + 1)
         # A value is held over the ranks of all its rows, so ties stay an atom.
         ends, margin = np.cumsum(weights), np.minimum(weights, 1) / 2
         ranks = np.column_stack([ends - weights + margin, ends - margin]).ravel()
-        halves = np.interp(p * count, np.maximum.accumulate(ranks), np.repeat(values / 2, 2))
-        return cls(np.maximum.accumulate(2 * halves), p)
+        return cls(interpolate(p * count, np.maximum.accumulate(ranks), np.repeat(values, 2)), p)
 
     @classmethod
     def in_a_row(cls, laws: Sequence["Law"], weights: Floats) -> "Law":
         """Return the mixture of ``laws`` that lie apart, in increasing order."""
+        laws = [law._thinned(max(MAX_POINTS // len(laws), MIN_POINTS)) for law in laws]
         below = np.cumsum(weights) - weights
         p = np.concatenate([b + w * law.p for law, w, b in zip(laws, weights, below, strict=True)])
         x = np.concatenate([law.x for law in laws])
@@ -39,20 +41,32 @@ class Law:
     def mixed_with(self, other: "Law", share: float) -> "Law":
         """Return the mixture in which ``other`` has this share."""
         x = np.concatenate([self.x, other.x])
-        x = np.union1d(x, np.nextafter(x[1:][x[1:] == x[:-1]], -np.inf))
+        atoms = x[1:][x[1:] == x[:-1]]
+        x = np.union1d(x, np.nextafter(atoms, -LARGEST))
         p = np.maximum.accumulate((1 - share) * self.cdf(x) + share * other.cdf(x))
-        return Law(x, (p - p[0]) / (p[-1] - p[0]))
+        return Law(np.r_[x[0], x], np.r_[0, p / p[-1]])
 
     def cdf(self, x: Floats) -> Floats:
         """Return the mass at or below each x."""
-        return np.interp(x, self.x, self.p, left=0, right=1)
+        return interpolate(x, self.x, self.p)
 
     def quantile(self, p: Floats) -> Floats:
         """Return the inverse of the CDF."""
-        return 2 * np.interp(p, self.p, self.x / 2)
+        return interpolate(p, self.p, self.x)
 
     def pdf(self, x: Floats) -> Floats:
         """Return the slope of the CDF."""
-        with np.errstate(all="ignore"):  # an atom's 0 / 0 is never selected
-            slopes = np.concatenate([[0], np.diff(self.p) / np.diff(self.x), [0]])
+        slopes = difference_ratio(self.p[1:], self.p[:-1], self.x[1:], self.x[:-1])
+        slopes = np.concatenate([[0], slopes, [0]])  # an atom's is never selected
         return np.where(np.isnan(x), np.nan, slopes[np.searchsorted(self.x, x, "right")])
+
+    def _thinned(self, most: int) -> "Law":
+        if len(self.x) <= most:
+            return self
+        p = _chebyshev_ranks(most)
+        return Law(self.quantile(p), p)
+
+
+def _chebyshev_ranks(count: int) -> Floats:
+    """Return ranks from 0 to 1 that are closest in the tails."""
+    return (1 - np.cos(np.linspace(0, np.pi, count))) / 2

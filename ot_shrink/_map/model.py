@@ -11,15 +11,19 @@ from ot_shrink._map.piece import Piece, fitted_piece, standard_units, typical_si
 from ot_shrink._map.table import Table
 from ot_shrink._scores import linear
 from ot_shrink._scores.choice import Method
-from ot_shrink._summary.parts import Part, split
+from ot_shrink._summary.floats import finite
+from ot_shrink._summary.parts import Part, heaviest, split
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
 MAX_FULL_FITS = 64  # bounds the time: lighter parts than these get the linear map
+ROOMY_FITS = 16  # bounds the table: more full fits than these share their knots
 LEVELS_PER_OCTAVE = 4  # of sigma in the table
 MAX_LEVELS = 24
 # Levels beyond those of the data, as multiples of the lowest and the highest, for new rows.
 LEVELS_BELOW, LEVELS_ABOVE = (0.3, 0.6, 0.85), (1.2, 1.6, 2.5, 5.0, 16.0)
+# Rows with under this share of the noise's variance can be narrower than a fitted law's own doubt.
+UNDERDISPERSED = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,43 +50,53 @@ def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
 
     parts = split(noisy)
     counts = np.array([part.sample.count for part in parts])
-    dense_counts = sorted((p.sample.count for p in parts if p.dense), reverse=True)
-    too_light = dense_counts[MAX_FULL_FITS] if len(dense_counts) > MAX_FULL_FITS else 0
+    dense_counts = counts * [part.dense for part in parts]
+    full = heaviest(dense_counts, MAX_FULL_FITS)
+    rooms = full * ROOMY_FITS / max(full.sum(), ROOMY_FITS)
     levels = _levels(parts) if per_row else noisy.sigmas[:1]
-    pieces = [_piece(part, levels, method, too_light) for part in parts]
+    cuts = [a.sample.values[-1] / 2 + b.sample.values[0] / 2 for a, b in pairwise(parts)]
+    bounds = np.column_stack([[-np.inf, *cuts], [*cuts, np.inf]])
+    pieces = [_piece(part, levels, bounds[k], method, rooms[k]) for k, part in enumerate(parts)]
 
     law = Law.in_a_row([piece.law for piece in pieces], counts)
     if len(exact):
         law = law.mixed_with(Law.of_values(exact.values, exact.weights), exact.count / sample.count)
-    main = int(np.argmax(counts * [part.dense for part in parts]))
+    main = int(np.argmax(dense_counts))
     estimate = pieces[main].estimate
+    if estimate is not None and method.order != 0:
+        order = min(estimate.order, method.highest_order)
     return Model(
         transport=_joined(pieces, [piece.values for piece in pieces], levels, per_row),
         posterior_mean=_joined(pieces, [piece.means for piece in pieces], levels, per_row),
         law=law,
-        order=order if estimate is None or method.order == 0 else estimate.order,
+        order=order,
         detail="rows too far apart to denoise" if estimate is None else estimate.detail,
         converged=all(piece.estimate.converged for piece in pieces if piece.estimate),
         collapsed=bool(
             parts[main].dense
             and counts[main] > 0.9 * noisy.count
-            and _all_noise(parts[main].sample)
+            and _dispersion(parts[main].sample) < 1 + 1e-9
         ),
     )
 
 
-def _piece(part: Part, levels: Floats, method: Method, too_light: float) -> Piece:
+def _piece(part: Part, levels: Floats, bounds: Floats, method: Method, room: float) -> Piece:
     sample = part.sample
     if not part.dense:
-        return unchanged_piece(sample, levels)
-    if sample.count <= too_light or (method.needs_signal and _all_noise(sample)):
-        return fitted_piece(sample, levels, linear.estimate, method.order, coarse=True)
-    return fitted_piece(sample, levels, method.estimator, method.order)
+        return unchanged_piece(sample, levels, bounds)
+    if not room or _dispersion(sample) < (1 + 1e-9 if method.needs_signal else UNDERDISPERSED):
+        return fitted_piece(sample, levels, bounds, linear.estimate, method.order, room=0)
+    return fitted_piece(sample, levels, bounds, method.estimator, method.order, room)
 
 
-def _all_noise(sample: Sample) -> bool:
+def _dispersion(sample: Sample) -> float:
+    """Return the rows' variance over what noise alone would give them."""
     sample = sample.rescaled(*standard_units(sample))
-    return linear.normal_fit(sample.values, sample.sigmas**2, sample.weights)[1] == 0
+    precision = sample.weights / sample.count / sample.sigmas**2
+    mean = np.average(sample.values, weights=precision)
+    squares = ((sample.values - mean) / sample.sigmas) ** 2
+    # Many rows of overstated sigma must not hide a signal that is plain in the precise ones.
+    return max(sample.average(squares), float(np.average(squares, weights=precision)) / 4)
 
 
 def _levels(parts: list[Part]) -> Floats:
@@ -92,16 +106,15 @@ def _levels(parts: list[Part]) -> Floats:
     # Far below the typical level the map is the identity, to which the table interpolates.
     low = min(max(s.sigmas.min(), typical_sigma(s) / 128) for s in samples)
     steps = round(LEVELS_PER_OCTAVE * (math.log2(high) - math.log2(low)))
-    seen = np.geomspace(low, high, min(max(steps, 1) + 1, MAX_LEVELS))
-    return np.unique(np.r_[np.multiply(LEVELS_BELOW, low), seen, np.multiply(LEVELS_ABOVE, high)])
+    with np.errstate(over="ignore"):
+        seen = np.geomspace(low, high, min(max(steps, 1) + 1, MAX_LEVELS))
+        levels = np.r_[np.multiply(LEVELS_BELOW, low), seen, np.multiply(LEVELS_ABOVE, high)]
+    return np.unique(finite(levels[levels > 0]))
 
 
 def _joined(pieces: list[Piece], tables: list[Floats], levels: Floats, per_row: bool) -> Table:
-    """Join the pieces' ``tables``, keeping each on its own side of every gap."""
-    cuts = [a.knots[-1] / 2 + b.knots[0] / 2 for a, b in pairwise(pieces)]
-    bounds = zip([-np.inf, *cuts], [*cuts, np.inf], strict=True)
-    knots = np.concatenate([piece.knots for piece in pieces])
-    values = np.hstack([np.clip(t, *bound) for t, bound in zip(tables, bounds, strict=True)])
+    """Join the pieces' ``tables`` side by side."""
+    knots, values = np.concatenate([piece.knots for piece in pieces]), np.hstack(tables)
     if per_row:
         levels, values = np.r_[0, levels], np.vstack([knots, values])
     # Far from zero, rounding can merge neighbouring knots.

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ot_shrink._input.rows import Block, Rows
 from ot_shrink._kernels import _table
+from ot_shrink._summary.floats import LARGEST, difference_ratio, finite
 from ot_shrink._types import Floats
 
 MAX_BUCKETS = 1 << 13  # 32 kB of guide, which stays in the fastest caches
@@ -39,7 +40,7 @@ class Table:
                     sigma = np.full(len(block.y), rows.sigma)
                 target = out[block.start - rows.start :][: len(block.y)]
                 if _table.apply(*layout, block.y, sigma, target):
-                    block.refuse_invalid()
+                    block.refuse_invalid(rows.name)
 
         for _ in rows.map(apply, workers):
             pass
@@ -87,13 +88,17 @@ def _segments(knots: Floats, values: Floats) -> Floats:
     out = np.empty((len(knots) + 1, values.shape[1], 5))
     anchor, value, slope, low, high = np.moveaxis(out, -1, 0)
     slope[[0, -1]] = 1
-    slope[1:-1] = np.diff(values / 2, axis=0) / np.maximum(np.diff(knots / 2, axis=0), 5e-324)
-    low[0], low[1:], high[:-1], high[-1] = -np.inf, values, values, np.inf
+    slope[1:-1] = finite(difference_ratio(values[1:], values[:-1], knots[1:], knots[:-1]))
+    low[0], low[1:], high[:-1], high[-1] = -LARGEST, values, values, LARGEST
 
     # Measuring from the end nearer to zero keeps a segment that reaches a far outlier accurate.
     ends = np.clip(np.arange(len(knots) + 1) - 1, 0, None)
     ends[1:-1] += np.abs(knots[1:, 0]) < np.abs(knots[:-1, 0])
     anchor[:], value[:] = knots[ends], values[ends]
-    identity = (slope == 1) & (anchor == value)
-    anchor[identity] = value[identity] = 0
+    # Measured from zero itself, the identity is exact, and y - anchor cannot overflow across zero.
+    from_zero = (slope == 1) & (anchor == value)
+    from_zero[np.searchsorted(knots[:, 0], 0)] = True
+    with np.errstate(over="ignore"):
+        value[from_zero] = finite(value[from_zero] - slope[from_zero] * anchor[from_zero])
+    anchor[from_zero] = 0
     return out

@@ -62,6 +62,11 @@ class Method:
         return estimator
 
     @property
+    def highest_order(self) -> float:
+        """The highest order that may be asked of this estimator."""
+        return math.inf if ESTIMATORS[self.scores].fits_law else MAX_ORDER
+
+    @property
     def needs_signal(self) -> bool:
         """Whether the map breaks down once noise explains all of the spread, as a series does."""
         return not (ESTIMATORS[self.scores].fits_law and self.order in ("auto", math.inf))
@@ -71,7 +76,7 @@ class Method:
         sigmas = sample.sigmas[sample.sigmas > 0]
         if ESTIMATORS[self.scores].fits_law or not sigmas.size:
             return
-        if sigmas.max() > NEARLY_EQUAL * sigmas.min():
+        if sigmas.max() / NEARLY_EQUAL > sigmas.min():
             raise ValueError(
                 f"scores={self.scores!r} needs nearly equal noise, but sigma runs from "
                 f"{sigmas.min():.3g} to {sigmas.max():.3g}; use scores={DEFAULT!r} or 'auto'"

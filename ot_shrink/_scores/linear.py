@@ -8,6 +8,11 @@ from ot_shrink._scores.protocol import Estimate, Order
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
+# The law is tabulated at these many sds from its mean.
+_Z = np.linspace(-3.5, 3.5, 15)
+_RANKS = np.r_[0, [math.erfc(-z / math.sqrt(2)) / 2 for z in _Z[1:-1]], 1]
+ATOM_SD = 1e-6  # in sigmas, so that a signal without spread still has a density
+
 
 def normal_fit(values: Floats, noise: Floats, counts: Floats) -> tuple[float, float]:
     """Return the signal's mean and variance, given each value's ``noise`` variance.
@@ -37,4 +42,5 @@ def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Est
         order=math.inf if order == "auto" else order,
         detail="normal signal",
         means=mean + kept * (knots - mean),
+        law=(mean + max(math.sqrt(variance), ATOM_SD) * _Z, _RANKS),
     )

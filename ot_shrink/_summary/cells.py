@@ -15,6 +15,7 @@ import numpy as np
 from ot_shrink._input.rows import Block
 from ot_shrink._kernels import _summary
 from ot_shrink._summary.extent import Extent
+from ot_shrink._summary.floats import finite
 from ot_shrink._summary.sample import Sample, two_point_rule
 from ot_shrink._types import Floats
 
@@ -22,6 +23,10 @@ from ot_shrink._types import Floats
 # time of the pass and of the fit grows with it.
 MAX_CELLS, MAX_CELLS_UNEQUAL = 30_000, 10_000
 CELL_WIDTH = math.pi / 50  # in sigmas; irrational, so that rounded data miss the boundaries
+# These keep every ratio and reciprocal in the kernel finite.
+SMALLEST_UNIT = 1e-306
+MAX_OCTAVES = 1000  # from the narrowest cell to the farthest row
+LEAST_WEIGHT = 1e-200  # a lighter cell counts for nothing, and its moments may have underflowed
 
 
 class Cells(NamedTuple):
@@ -48,12 +53,12 @@ class Grid:
         low, high = extent.sigma_low, extent.sigma_high
         if common_sigma is not None:
             low = high = common_sigma
-        # These floors keep every ratio and reciprocal in the kernel finite.
-        unit = max(low, high * 2.0**-200, 1e-290) if high else max(radius * 2.0**-24, 1e-290)
+        unit = max(low, high * 2.0**-200) if high else radius * 2.0**-24
+        unit = max(unit, SMALLEST_UNIT)
         # A middle set by a very far outlier would round away the bulk's detail.
         origin = middle if radius < 2.0**30 * unit else 0.0
         reach = max(abs(extent.low - origin), abs(extent.high - origin), unit)
-        floor = max(math.ceil(math.log2(reach) - math.log2(unit)) - 1000, 0)
+        floor = max(math.ceil(math.log2(reach) - math.log2(unit)) - MAX_OCTAVES, 0)
         return cls(
             origin, unit, floor, MAX_CELLS_UNEQUAL if high > 2 * low else MAX_CELLS, common_sigma
         )
@@ -74,14 +79,16 @@ class Grid:
 
     def sample(self, cells: Cells) -> Sample:
         """Return two weighted points for each cell, which have its first three moments."""
-        variance, index, classes, level = cells.table[:, 4:].T
+        table = cells.table[cells.table[:, 0] > LEAST_WEIGHT]
+        variance, index, classes, level = table[:, 4:].T
         widths = np.ldexp(self.unit * CELL_WIDTH, level.astype(np.int32))
-        if self.common_sigma is None:
-            sigmas = self.unit * np.sqrt(variance / cells.table[:, 0])
-        else:
-            sigmas = np.full(len(index), self.common_sigma)
-        cell, offsets, weights = two_point_rule(cells.table[:, :4].T)
-        values = self.origin + (index[cell] + (0.5 + offsets)) * widths[cell]
+        cell, offsets, weights = two_point_rule(table[:, :4].T)
+        with np.errstate(over="ignore"):
+            values = finite(self.origin + (index[cell] + (0.5 + offsets)) * widths[cell])
+            if self.common_sigma is None:
+                sigmas = finite(self.unit * np.sqrt(variance / table[:, 0]))
+            else:
+                sigmas = np.full(len(index), self.common_sigma)
         return Sample(values, weights, sigmas[cell], classes[cell], widths[cell]).sorted()
 
     def _accumulator(self) -> _summary.Accumulator:

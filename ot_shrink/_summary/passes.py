@@ -6,10 +6,11 @@ from functools import partial
 from typing import Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ot_shrink._input.rows import Block, Rows
-from ot_shrink._summary.cells import Cells, Grid
-from ot_shrink._summary.extent import measure, merge_extents
+from ot_shrink._summary.cells import MAX_OCTAVES, Grid
+from ot_shrink._summary.extent import Extent, measure, merge_extents
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
@@ -20,6 +21,7 @@ Result = TypeVar("Result")
 CROWDING = 32
 CROWD_SHARE = 1e-3
 MAX_ZOOMS = 4  # each costs two passes and 30,000 cells, and typically gains a factor of 1,000
+USELESS = 2.0**40  # a row with this many times the median sigma says nothing about the others
 
 
 class Source(Protocol):
@@ -66,8 +68,25 @@ def summarise(source: Source) -> Sample:
         )
     if extent.weight > 1e100:
         raise ValueError(f"weights add up to {extent.weight:g} rows; the limit is 1e100")
+    source, extent = _without_useless_rows(source, extent)
     grid = Grid.covering(extent, source.common_sigma)
     return Sample.union(list(_layers(source, grid)))
+
+
+def _without_useless_rows(source: Source, extent: Extent) -> tuple[Source, Extent]:
+    """Leave out rows whose sigma is a stand-in for infinity, as no grid could span both."""
+    kept, half = source, extent.weight / 2
+    while (ceiling := extent.sigma_high / USELESS) > extent.sigma_low:
+        quieter = _Selection(source, partial(_is_quieter, ceiling))
+        rest = quieter.reduce(measure, merge_extents)
+        if rest.weight <= half:
+            break
+        kept, extent = quieter, rest
+    return kept, extent
+
+
+def _is_quieter(ceiling: float, block: Block) -> NDArray[np.bool_]:
+    return np.less_equal(0.0 if block.sigma is None else block.sigma, ceiling)
 
 
 def _layers(source: Source, grid: Grid) -> Iterator[Sample]:
@@ -77,29 +96,64 @@ def _layers(source: Source, grid: Grid) -> Iterator[Sample]:
     crowded cell are then read again by themselves, on fine cells.
     """
 
-    def read(*windows: _Window) -> Sample:
-        return grid.sample(source.reduce(partial(_collect, grid, windows), grid.merge))
+    def read(rows: Source) -> Sample:
+        return grid.sample(rows.reduce(grid.collect, grid.merge))
 
-    within: list[_Window] = []
-    sample = read()
-    while len(within) < MAX_ZOOMS and (window := _crowded(sample)):
-        yield read(*within, replace(window, inside=False))
-        within.append(window)
-        sample = read(*within)
+    if grid.floor:  # some rows are too far out for fine cells to be numbered
+        reach = np.array([grid.unit * 2.0**MAX_OCTAVES])
+        near = _Window(-reach, reach)
+        yield read(_Selection(source, near.excludes))
+        source, grid = _Selection(source, near.includes), replace(grid, floor=0)
+
+    sample = read(source)
+    for _ in range(MAX_ZOOMS):
+        if (window := _crowded(sample)) is None:
+            break
+        yield read(_Selection(source, window.excludes))
+        source = _Selection(source, window.includes)
+        sample = read(source)
     yield sample
 
 
 @dataclass(frozen=True)
+class _Selection:
+    """Some rows of a source; the others read as missing."""
+
+    source: Source
+    keeps: Callable[[Block], NDArray[np.bool_]]
+
+    @property
+    def common_sigma(self) -> float | None:
+        return self.source.common_sigma
+
+    def reduce(
+        self,
+        read: Callable[[Iterable[Block]], Result],
+        merge: Callable[[Iterable[Result]], Result],
+    ) -> Result:
+        return self.source.reduce(partial(_read_kept, read, self.keeps), merge)
+
+
+def _read_kept(
+    read: Callable[[Iterable[Block]], Result],
+    keeps: Callable[[Block], NDArray[np.bool_]],
+    blocks: Iterable[Block],
+) -> Result:
+    return read(block._replace(y=np.where(keeps(block), block.y, np.nan)) for block in blocks)
+
+
+@dataclass(frozen=True)
 class _Window:
-    """The rows inside, or outside, a union of intervals."""
+    """A union of intervals of y."""
 
     starts: Floats
     stops: Floats
-    inside: bool = True
 
-    def select(self, y: Floats) -> Floats:
-        covered = np.searchsorted(self.starts, y) > np.searchsorted(self.stops, y)
-        return np.where(covered == self.inside, y, np.nan)
+    def includes(self, block: Block) -> NDArray[np.bool_]:
+        return np.searchsorted(self.starts, block.y) > np.searchsorted(self.stops, block.y)
+
+    def excludes(self, block: Block) -> NDArray[np.bool_]:
+        return ~self.includes(block)
 
 
 def _crowded(sample: Sample) -> _Window | None:
@@ -110,14 +164,6 @@ def _crowded(sample: Sample) -> _Window | None:
     crowd = sample[coarse & (sample.weights > heavy)]
     if not len(crowd):
         return None
-    margin = 2 * crowd.widths + 8 * crowd.sigmas
-    return _Window(np.sort(crowd.values - margin), np.sort(crowd.values + margin))
-
-
-def _collect(grid: Grid, windows: Iterable[_Window], blocks: Iterable[Block]) -> Cells:
-    def select(block: Block) -> Block:
-        for window in windows:
-            block = block._replace(y=window.select(block.y))
-        return block
-
-    return grid.collect(map(select, blocks))
+    with np.errstate(over="ignore"):
+        margin = 2 * crowd.widths + 8 * crowd.sigmas
+        return _Window(np.sort(crowd.values - margin), np.sort(crowd.values + margin))

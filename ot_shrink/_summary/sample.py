@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ot_shrink._summary.floats import interpolate
 from ot_shrink._types import Floats, Indices
 
 
@@ -61,17 +62,17 @@ class Sample:
 
     def average(self, terms: Floats) -> float:
         """Return the mean over the rows of a quantity given at the points."""
-        return float(np.sum(self.weights * terms) / self.count)
+        return float(np.sum(self.weights / self.count * terms))
 
     def quantile(self, p: Floats) -> Floats:
         """Return quantiles of the rows, interpolated between the points."""
-        return np.interp(p, self.ranks, self.values)
+        return interpolate(p, self.ranks, self.values)
 
     def rescaled(self, centre: float, unit: float) -> "Sample":
         """Return the sample measured from ``centre`` in ``unit``s."""
         return replace(
             self,
-            values=(self.values - centre) / unit,
+            values=(self.values / 2 - centre / 2) / unit * 2,
             sigmas=self.sigmas / unit,
             widths=self.widths / unit,
         )
