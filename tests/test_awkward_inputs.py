@@ -16,13 +16,15 @@ def denoise(request):
 
 
 def test_constant_data_come_back_with_a_warning(denoise):
-    with pytest.warns(Warning):
+    with pytest.warns(UserWarning, match="collapse"):
         assert denoise(np.full(20, 0.1), 1.0) == pytest.approx(0.1)
 
 
 def test_mostly_tied_data_keep_their_ties(denoise):
     x = denoise(np.r_[np.zeros(40), 1:9], 0.5)
-    assert np.isfinite(x).all() and np.ptp(x[:40]) == 0 and (np.diff(x) >= 0).all()
+    assert np.isfinite(x).all()
+    assert np.ptp(x[:40]) == 0
+    assert (np.diff(x) >= 0).all()
 
 
 def test_far_outlier_leaves_the_bulk_alone(denoise):
@@ -33,7 +35,8 @@ def test_far_outlier_leaves_the_bulk_alone(denoise):
 
 def test_new_values_far_outside_the_data_stay_finite_and_ordered():
     x = ots.fit(Y, 1.0)(np.array([-1e3, -20, 0, 20, 50, 1e3]))
-    assert np.isfinite(x).all() and (np.diff(x) > 0).all()
+    assert np.isfinite(x).all()
+    assert (np.diff(x) > 0).all()
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e6])
@@ -54,7 +57,8 @@ def test_read_only_inputs(denoise):
 
 def test_a_missing_value_spoils_only_its_row(denoise):
     x = denoise(np.r_[Y, np.nan], 1.0)
-    assert np.isnan(x[-1]) and x[:-1] == pytest.approx(denoise(Y, 1.0))
+    assert np.isnan(x[-1])
+    assert x[:-1] == pytest.approx(denoise(Y, 1.0))
 
 
 def test_exact_rows_come_back_unchanged():
@@ -63,9 +67,10 @@ def test_exact_rows_come_back_unchanged():
 
 def test_noise_above_the_spread_collapses_with_a_warning(denoise):
     y = np.sort(0.15 * Y)
-    with pytest.warns(Warning):
+    with pytest.warns(UserWarning, match="collapse"):
         x = denoise(y, 1.0)
-    assert x.std() < 0.5 * y.std() and (np.diff(x) >= 0).all()
+    assert x.std() < 0.5 * y.std()
+    assert (np.diff(x) >= 0).all()
 
 
 def test_row_order_does_not_matter():

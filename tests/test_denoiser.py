@@ -106,7 +106,7 @@ def test_new_sigmas_outside_the_fit_shrink_more_the_larger_they_are(unequal):
     sigma = np.array([5e-324, 1e-6, 0.05, 1, 3, 10, 20])
     y = 4 + 2 * np.hypot(sigma, 2)
     moves = y - unequal(y, sigma)
-    assert np.abs(moves[:3]).max() < 0.01
+    assert (np.abs(moves) <= 2 * sigma).all()
     assert (np.diff(moves[2:]) > 0).all()
     assert (np.abs(y - moves - 4) < 5).all()
     assert np.isfinite(unequal([1e300, 0], [1e300, 1.7e308])).all()

@@ -15,13 +15,10 @@ from ot_shrink._types import Floats
 def real_array(name: str, value: Any) -> NDArray[Any]:
     """Return ``value`` as an array of some real dtype, possibly masked, without copying one."""
     value = series_values(value)
-    if isinstance(value, np.ma.MaskedArray):
-        array = value
-    else:
-        try:
-            array = np.asarray(value)
-        except ValueError as error:
-            raise ValueError(f"{name} has rows of unequal length; pass plain numbers") from error
+    try:
+        array = value if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} has rows of unequal length; pass plain numbers") from error
     if array.dtype.kind in "biuf":
         return array
     if array.dtype.kind in "mM":
@@ -38,7 +35,7 @@ def as_floats(array: NDArray[Any]) -> Floats:
     """Return a `real_array` as contiguous, aligned float64, with NaN where it is masked."""
     with np.errstate(all="ignore"):  # a long double may overflow, to be refused as infinite
         if isinstance(array, np.ma.MaskedArray):
-            array = array.astype(np.float64).filled(np.nan)
+            array = np.ma.filled(array.astype(np.float64), np.nan)
         return np.require(array, np.float64, ["C", "A", "E"])
 
 

@@ -19,4 +19,5 @@ def increasing(values: Floats) -> Floats:
     """Return the non-decreasing sequence, along the last axis, nearest in the largest error."""
     from_left = np.maximum.accumulate(values, axis=-1)
     from_right = np.minimum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
-    return (from_left + from_right) / 2
+    middle: Floats = (from_left + from_right) / 2
+    return middle

@@ -69,4 +69,5 @@ class Law:
 
 def _chebyshev_ranks(count: int) -> Floats:
     """Return ranks from 0 to 1 that are closest in the tails."""
-    return (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    ranks: Floats = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    return ranks
