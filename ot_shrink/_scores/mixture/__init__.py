@@ -24,9 +24,17 @@ def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Est
     if sigma_follows_y(sample):
         return stabilised(partial(estimate, levels=np.ones(1), order=order), sample, knots, levels)
     signal = fit_signal(sample)
-    if order == "auto":
-        return _steered(sample, knots, levels, signal)
+    found = (
+        _steered(sample, knots, levels, signal)
+        if order == "auto"
+        else _of_order(sample, knots, levels, signal, order)
+    )
+    return replace(found, values=knots + signal.bins.clarity(knots) * (found.values - knots))
 
+
+def _of_order(
+    sample: Sample, knots: Floats, levels: Floats, signal: Signal, order: float
+) -> Estimate:
     values, means = limit_maps(signal, knots, levels)
     if order < math.inf:
         rows = Points(sample.values, sample.weights).shared_among(knots) + EMPTY_KNOT

@@ -13,6 +13,8 @@ from ot_shrink._summary.binning import Binning
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats, Indices
 
+MAX_BLUR = 1.0  # in sigmas: under noise wider by more than this, a sharp edge is misplaced
+
 
 @dataclass(frozen=True, eq=False)
 class Bins:
@@ -87,6 +89,14 @@ class Bins:
         values = mean + (self.values - mean) * np.sqrt(total / (total + excess))
         unused = np.zeros(len(values))
         return Sample(values, self.counts, self.sigmas, unused, unused).sorted()
+
+    def clarity(self, y: Floats) -> Floats:
+        """Return 1 where the bins show detail on the scale of sigma, falling to 0 where not."""
+        if len(self.groups) > 1:
+            return np.ones(len(y))  # what one group's bins blur, another's show
+        order = np.argsort(self.values)
+        blur = np.interp(y, self.values[order], np.sqrt(self.noise[order])) / self.sigmas[0]
+        return np.asarray(1 / (1 + np.minimum((blur - 1) / MAX_BLUR, 1e9) ** 4))
 
     def noise_score(self, sigmas: Floats | float) -> Floats:
         """Return log sigma in its own sds, kept within the data's range and away from strays."""

@@ -17,6 +17,7 @@ from ot_shrink._types import Floats
 # number. Without added noise, a likelihood would take the two points of a wide bin for atoms.
 BINNING = Binning(width=0.7, per_group=64, in_all=360, least_noise=2.3)
 MAX_ROWS = 1e9  # more would ask the likelihood for detail that the bins do not have
+BLURRED_ROWS = 30_000  # the same for bins with added noise, whose likelihood is rougher
 NEGLIGIBLE = 0.02  # taken off each weight, so that a fit fades out instead of vanishing
 FINAL_STEPS = 300
 HOPELESS = 30.0  # in log evidence: a trend, or the lack of one, so far behind is not pursued
@@ -66,7 +67,7 @@ class Signal:
         the posterior probability of such noise.
         """
         bins = self.bins
-        if bins.counts @ (bins.noise / bins.noise.min()) > 2 * bins.count and len(bins.groups) == 1:
+        if len(bins.groups) == 1 and bins.resolution > 1.3 * bins.sigmas[0]:
             return 0.0  # the bins are too wide to show the noise's shape
         z = (bins.values - bins.normal[0]) / np.sqrt(bins.scale**2 + bins.noise)
         skew = float(bins.counts @ (z * z * z)) / bins.count
@@ -77,9 +78,7 @@ class Signal:
 
 def fit_signal(sample: Sample) -> Signal:
     """Search each family, and keep the fits that the data support."""
-    bins = Bins.of(sample, BINNING)
-    bins = replace(bins, counts=bins.counts * min(MAX_ROWS / bins.count, 1))
-
+    bins = _likelihood_bins(sample)
     fits = stretch.search(bins)
     trend = fit_trend(bins.values, bins.noise, bins.counts, bins.sigmas, bins.scale)
     if not trend.terms:
@@ -99,6 +98,15 @@ def fit_signal(sample: Sample) -> Signal:
         for fit in _supported(fits)[0]
     ]
     return Signal(*_supported(fits), bins)
+
+
+def _likelihood_bins(sample: Sample) -> Bins:
+    """Return bins whose counts are no larger than their accuracy warrants."""
+    detail = float(np.clip((sample.count / BLURRED_ROWS) ** 0.3, 1, 2.5))
+    bins = Bins.of(sample, replace(BINNING, per_group=round(detail * BINNING.per_group)))
+    blurred = float(bins.counts @ (1 - bins.sigmas**2 / bins.noise)) / bins.count
+    most = 1 / (1 / MAX_ROWS + blurred**2 / BLURRED_ROWS)
+    return replace(bins, counts=bins.counts * min(most / bins.count, 1))
 
 
 def _other_families(bins: Bins, rival: float) -> list[Fit]:

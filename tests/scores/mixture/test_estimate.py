@@ -149,3 +149,9 @@ def test_a_sigma_computed_from_y_is_not_taken_for_a_trend():
     counts = rng.poisson(x)
     denoised = ots.denoise(counts, np.sqrt(counts))
     assert ots.wasserstein(denoised, x) < 0.4 * ots.wasserstein(counts, x)
+
+
+@pytest.mark.parametrize(("n", "sigma"), [(10**5, 0.003), (10**5, 0.01), (10**6, 0.02)])
+def test_an_edge_finer_than_the_bins_is_not_made_worse(n, sigma):
+    x, y = noisy("edges", n, sigma)
+    assert ots.wasserstein(ots.denoise(y, sigma), x) < 1.02 * ots.wasserstein(y, x)
