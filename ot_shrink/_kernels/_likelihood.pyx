@@ -51,7 +51,9 @@ def mode(
     cdef int path = active_path()
     cdef Mode found
     with nogil:
-        found = find_mode(path, &problem, &theta_view[0], tolerance, max_steps, &mixture_view[0, 0, 0])
+        found = find_mode(
+            path, &problem, &theta_view[0], tolerance, max_steps, &mixture_view[0, 0, 0]
+        )
     if found.steps < 0:
         raise MemoryError
     return theta, mixture, found
