@@ -4,7 +4,6 @@ Each refit repeats the whole search, so the band allows for the choice of family
 smoothness as well as for the parameters. One bolder refit allows for the bias of smoothing.
 """
 
-import sys
 from dataclasses import replace
 from statistics import NormalDist
 
@@ -17,6 +16,7 @@ from ot_shrink._map.model import MAX_FULL_FITS, fit_model
 from ot_shrink._map.piece import MARGIN, standard_units
 from ot_shrink._scores.choice import Method
 from ot_shrink._summary.binning import Binning
+from ot_shrink._summary.floats import finite
 from ot_shrink._summary.parts import split
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
@@ -64,7 +64,8 @@ def half_width(
 
     z = NormalDist().inv_cdf((1 + level) / 2)
     student = z * (1 + (z * z + 1) / (4 * REFITS))  # as the variance is itself estimated
-    return np.asarray(student * sigmas * np.sqrt(squared_error))
+    with np.errstate(over="ignore"):
+        return finite(student * np.sqrt(squared_error) * sigmas)
 
 
 def _squared_error(
@@ -77,7 +78,8 @@ def _squared_error(
 ) -> Floats:
     """Return the map's variance plus its squared bias, in sigmas, averaged near each y."""
     unit = np.where(sigmas > 0, sigmas, 1)
-    nearby = np.clip(y + NEARBY[:, None] * unit, -sys.float_info.max, sys.float_info.max)
+    with np.errstate(over="ignore"):
+        nearby = finite(y + NEARBY[:, None] * unit)
     rows = Rows(nearby.ravel(), np.tile(sigmas, len(NEARBY)))
 
     def refit(weights: Floats) -> Floats:
@@ -96,6 +98,7 @@ def _squared_error(
 def _near_rows(sample: Sample, y: Floats) -> NDArray[np.bool_]:
     near = np.zeros(len(y), bool)
     for part in split(sample):
-        values, reach = part.sample.values, MARGIN * part.sample.sigmas
-        near |= (y >= np.min(values - reach)) & (y <= np.max(values + reach))
+        with np.errstate(over="ignore"):
+            values, reach = part.sample.values, MARGIN * part.sample.sigmas
+            near |= (y >= np.min(values - reach)) & (y <= np.max(values + reach))
     return near

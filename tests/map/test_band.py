@@ -58,3 +58,8 @@ def test_band_admits_ignorance_far_from_the_data():
 def test_level_must_be_a_probability(level):
     with pytest.raises(ValueError, match="level"):
         fitted(50).band(POINTS, level=level)
+
+
+def test_band_stays_finite_near_the_largest_float():
+    y = np.random.default_rng(0).uniform(-1, 1, 200) * 1.79e308
+    assert np.isfinite(ots.fit(y, 1e307).band(y)).all()

@@ -19,7 +19,7 @@ from ot_shrink._types import Floats, Indices
 
 MAX_SHIFT = 1.5  # in a row's own sigmas, from the limit map: precise rows stay where they are
 ROUNDS = 3  # with unequal noise, for noisy rows to make up what precise ones may not move
-ALLOWED_MISS = 0.5  # in squared W2 from the target, over the variance of the signal's mean
+ALLOWED_MISS = 0.25  # in squared W2 from the target, over the variance of the signal's mean
 TIE_BREAK = 1e-9  # a slope that keeps rows in order where the map is flat
 # Chance makes n times the integral of the squared gap between the CDFs this many sigmas.
 CHANCE_GAP = 0.24
@@ -65,7 +65,10 @@ def calibrated(
     sample, target = placement.sample, posterior.target
     unequal = inequality(sample.sigmas, sample.weights)
     typical = int(np.argmin(np.abs(np.log(levels))))
-    low, high = (maps.values + side * MAX_SHIFT * levels[:, None] for side in (-1, 1))
+    # Well below both the typical sigma and the signal's spread, a row's room shrinks as sigma².
+    precise = min(float(np.ptp(target.quantile(np.array([0.16, 0.84])))) / 4 + 0.01, 1)
+    room = MAX_SHIFT * levels[:, None] * np.minimum(levels[:, None] / precise, 1)
+    low, high = maps.values - room, maps.values + room
     # A shift that varies from knot to knot is of use only to rows whose noise spans the step.
     resolved = 1 / (1 + (np.gradient(knots) / levels[:, None]) ** 4)
 

@@ -139,7 +139,7 @@ def test_precise_rows_stay_put_among_very_noisy_ones():
     sigma = np.tile([0.02, 2.0], 5000)
     x, y = noisy("humps", 10_000, sigma)
     denoised = ots.denoise(y, sigma)
-    assert np.abs(denoised - y)[::2].max() < 3 * 0.02
+    assert np.abs(denoised - y)[::2].max() < 0.02
     assert ots.wasserstein(denoised, x) < 0.05
 
 
