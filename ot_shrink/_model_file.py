@@ -23,7 +23,7 @@ from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
 FORMAT, VERSION = "ot-shrink denoiser", 1
-MAX_BYTES = 128 << 20  # a typical file has under 1 MB, and the largest that a fit can give under 50
+MAX_BYTES = 128 << 20  # a typical file has under 1 MB, and no fit can give over 100
 MAX_DEPTH = 16  # the format needs 4
 MAX_DETAIL = 200  # characters, in the description of what the fit chose
 

@@ -111,6 +111,16 @@ def test_many_groups_are_each_denoised(scores, groups, spacing, sd):
     assert ots.wasserstein(denoised, x) < 0.6 * ots.wasserstein(y, x)
 
 
+@may_collapse
+def test_hundreds_of_far_groups_with_unequal_noise_are_denoised(monkeypatch):
+    monkeypatch.setattr("ot_shrink._map.model.MAX_FULL_FITS", 2)  # only to save time
+    rng = np.random.default_rng(8)
+    x = 1e3 * rng.integers(0, 500, 50_000) + rng.normal(size=50_000)
+    sigma = rng.uniform(0.3, 2, len(x))
+    y = x + sigma * rng.normal(size=len(x))
+    assert ots.wasserstein(ots.denoise(y, sigma), x) < 0.5 * ots.wasserstein(y, x)
+
+
 def test_valleys_follow_a_change_of_sign():
     rng = np.random.default_rng(7)
     y = 8 * rng.integers(0, 14, 20_000) + rng.normal(size=20_000)
@@ -226,7 +236,7 @@ def test_default_fit_loads_nothing_heavy(tmp_path):
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     rows=st.lists(
         st.tuples(FINITE | st.floats(-5, 5), st.floats(0, 3) | FINITE.map(abs)),

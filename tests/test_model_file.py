@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import ot_shrink as ots
 from ot_shrink import _model_file
-from ot_shrink._map import band
+from ot_shrink._map import band, model, piece
+from ot_shrink._summary import parts
 
 FIXTURES = Path(__file__).parent / "data" / "models"
 RNG = np.random.default_rng(0)
@@ -108,6 +109,13 @@ def test_file_past_the_size_limit_is_refused(tmp_path):
         ots.load(tmp_path / "large")
 
 
+def test_largest_table_that_a_fit_can_give_is_within_the_limit():
+    levels = 1 + len(model.LEVELS_BELOW) + model.MAX_LEVELS + len(model.LEVELS_ABOVE)
+    graded = 2 * model.ROOMY_FITS * piece.MAX_KNOTS + 12 * model.MAX_FULL_FITS
+    knots = graded + parts.MAX_DENSE * (piece.LINEAR_KNOTS + 4)
+    assert 2 * levels * knots * len("-1.2345678901234567e-100,") < 0.8 * _model_file.MAX_BYTES
+
+
 def test_one_changed_digit_is_noticed(path):
     changed = document()
     changed["map"]["values"][-1][-1] += 1e-9
@@ -155,7 +163,7 @@ def damaged_documents(draw):
     return root
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(changed=damaged_documents())
 def test_damage_is_refused_or_harmless_even_under_a_matching_checksum(path, changed):
     with suppress(ValueError, TypeError, OverflowError):

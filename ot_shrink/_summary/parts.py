@@ -65,7 +65,7 @@ def heaviest(counts: Floats, most: int) -> NDArray[np.bool_]:
 def _group_starts(sample: Sample) -> Indices:
     values = sample.values
     with np.errstate(over="ignore"):
-        reach = np.maximum(GAP * sample.sigmas, 2 * sample.widths)
+        reach = np.clip(2 * sample.widths, GAP * sample.sigmas, 2 * BLURRED * sample.sigmas)
         rightmost = np.maximum.accumulate(values + reach)
         leftmost = np.minimum.accumulate((values - reach)[::-1])[::-1]
     gaps = (rightmost[:-1] < values[1:]) & (leftmost[1:] > values[:-1])

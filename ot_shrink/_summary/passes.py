@@ -1,5 +1,6 @@
 """From rows to a `Sample`, wherever the rows are kept."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ot_shrink._input.rows import Block, Rows
-from ot_shrink._summary.cells import MAX_OCTAVES, Grid
+from ot_shrink._summary.cells import MAX_CELLS_UNEQUAL, MAX_OCTAVES, Grid
 from ot_shrink._summary.extent import Extent, measure, merge_extents
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
@@ -21,6 +22,10 @@ Result = TypeVar("Result")
 CROWDING = 32
 CROWD_SHARE = 1e-3
 MAX_ZOOMS = 4  # each costs two passes and 30,000 cells, and typically gains a factor of 1,000
+# With unequal noise, hundreds of far groups can use up the cells. If a typical cell is then this
+# many sigmas wide, one more pass tries this many times the cells.
+SMEARED, MORE_CELLS = 16.0, 10
+MAX_RETRIED_ROWS = 2e6  # that pass misses the cache, and would triple the time of a larger table
 USELESS = 2.0**40  # a row with this many times the median sigma says nothing about the others
 
 
@@ -112,7 +117,21 @@ def _layers(source: Source, grid: Grid) -> Iterator[Sample]:
         yield read(_Selection(source, window.excludes))
         source = _Selection(source, window.includes)
         sample = read(source)
+
+    may_retry = grid.limit == MAX_CELLS_UNEQUAL and sample.count < MAX_RETRIED_ROWS
+    if may_retry and (blur := _typical_blur(sample)) > math.log(SMEARED):
+        grid = replace(grid, limit=MORE_CELLS * grid.limit)
+        finer = read(source)
+        # Evenly scattered rows gain only in proportion, which would slow the fit for nothing.
+        if _typical_blur(finer) < min(blur - math.log(2 * MORE_CELLS), math.log(SMEARED)):
+            sample = finer
     yield sample
+
+
+def _typical_blur(sample: Sample) -> float:
+    """Return the mean log of the cells' widths, in sigmas."""
+    noisy = sample[sample.sigmas > 0]
+    return noisy.average(np.log(noisy.widths) - np.log(noisy.sigmas))
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,11 @@ def test_chance_gaps_are_not_valleys(density):
     assert parts_of(y) == [(len(y), True)]
 
 
+def test_very_wide_cells_tie_nothing_together():
+    y = [-1, 0, 1e-306, 1, 1.7e308]
+    assert parts_of(y, 1e-306, [1, 9, 9, 1, 1]) == [(1, False), (18, True), (2, False)]
+
+
 def test_the_number_of_fitted_groups_is_bounded():
     weights = np.random.default_rng(2).uniform(10, 20, 3000)
     assert sum(dense for _, dense in parts_of(100.0 * np.arange(3000), 1, weights)) == MAX_DENSE
