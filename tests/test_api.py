@@ -121,6 +121,18 @@ def test_hundreds_of_far_groups_with_unequal_noise_are_denoised(monkeypatch):
     assert ots.wasserstein(ots.denoise(y, sigma), x) < 0.5 * ots.wasserstein(y, x)
 
 
+@may_collapse
+@every_method
+@pytest.mark.parametrize("spread", [1, 40])
+def test_whole_numbers_follow_units_sign_and_row_order(scores, sigma, spread):
+    """Their ties, and their gaps of exactly so many sigmas, must not be settled by rounding."""
+    y, sigma = np.rint(spread * X + Z), np.broadcast_to(sigma, 400)
+    expected = ots.denoise(y, sigma, scores=scores)
+    for unit in (0.1, -0.7, 1 / 3):
+        x = ots.denoise(unit * (y[::-1] + 0.3), abs(unit) * sigma[::-1], scores=scores)
+        assert x[::-1] / unit - 0.3 == pytest.approx(expected, abs=1e-3)
+
+
 def test_valleys_follow_a_change_of_sign():
     rng = np.random.default_rng(7)
     y = 8 * rng.integers(0, 14, 20_000) + rng.normal(size=20_000)

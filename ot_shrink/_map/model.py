@@ -23,7 +23,7 @@ MAX_LEVELS = 24
 # Levels beyond those of the data, as multiples of the lowest and the highest, for new rows.
 LEVELS_BELOW, LEVELS_ABOVE = (0.3, 0.6, 0.85), (1.2, 1.6, 2.5, 5.0, 16.0)
 # Rows with under this share of the noise's variance can be narrower than a fitted law's own doubt.
-UNDERDISPERSED = 0.25
+UNDERDISPERSED = 0.2613  # not a round number, on which rounded data could fall
 
 
 @dataclass(frozen=True, eq=False)

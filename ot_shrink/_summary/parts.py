@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats, Indices
 
-GAP = 6.0  # in sigmas: noise all but never carries a row this far
+# No distance here is a round number of sigmas, or rounding would decide on which side of it
+# rounded data fall.
+GAP = 6.0137  # in sigmas: noise all but never carries a row this far
 CROWD = 8  # fewer rows than this within GAP sigmas are too few to learn a law from
 MAJOR_SHARE = 0.25  # a group with this share of the rows is fitted, however small the table
 MAX_DENSE = 2048  # bounds a model's size and a fit's time: lighter groups are left alone
@@ -21,8 +23,8 @@ SLACK = 1 - 1e-9  # the points' weights add up to the number of rows only to rou
 STRAY_SHARE, STRAY_RATIO = 0.1, 16.0
 HOPELESS_RATIO = 1e4  # one table of the map cannot serve both such strays and the rest
 
-# A valley has, within one sigma, under this share of the rows within FLANK sigmas on either side.
-VALLEY_DEPTH, FLANK = 0.01, 12.0
+# A valley's FLOOR has under this share of the rows on either FLANK. Both are in sigmas.
+VALLEY_DEPTH, FLOOR, FLANK = 0.01, 1.0137, 12.0137
 MIN_VALLEYS = 8  # an estimator follows fewer humps than this by itself, and does better uncut
 
 
@@ -76,6 +78,8 @@ def _with_valleys(sample: Sample, starts: Indices) -> Indices:
     stops = np.r_[starts[1:], len(sample)]
     lengths = sample.values[stops - 1] / 2 - sample.values[starts] / 2
     long = lengths / (MIN_VALLEYS * GAP / 2) > np.maximum.reduceat(sample.sigmas, starts)
+    long &= np.add.reduceat(sample.weights, starts) > MIN_VALLEYS / VALLEY_DEPTH
+    long &= stops - starts > MIN_VALLEYS
     cuts = [a + _valleys(sample[a:b]) for a, b in zip(starts[long], stops[long], strict=True)]
     return np.unique(np.concatenate([starts, *cuts]))
 
@@ -85,7 +89,7 @@ def _valleys(group: Sample) -> Indices:
     x = group.rescaled(group.values[0], max(group.sigmas.max(), group.widths.max())).values
     middles, total = (x[1:] + x[:-1]) / 2, np.r_[0, np.cumsum(group.weights)]
     far_left, left, right, far_right = (
-        total[np.searchsorted(x, middles + step)] for step in (-FLANK, -1, 1, FLANK)
+        total[np.searchsorted(x, middles + step)] for step in (-FLANK, -FLOOR, FLOOR, FLANK)
     )
     flank = np.minimum(left - far_left, far_right - right)
     # The added row keeps a chance gap among few rows from passing for a valley.

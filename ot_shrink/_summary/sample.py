@@ -9,6 +9,8 @@ import numpy as np
 from ot_shrink._summary.floats import interpolate
 from ot_shrink._types import Floats, Indices
 
+TIED = 1e-6  # in sigmas: values this close differ only by rounding
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -56,9 +58,15 @@ class Sample:
         return self.average((self.values - self.mean) ** 2)
 
     @cached_property
-    def ranks(self) -> Floats:
-        """The share of the rows below each point, counting half of its own."""
-        return (np.cumsum(self.weights) - self.weights / 2) / self.count
+    def _ranked(self) -> tuple[Floats, Floats]:
+        """The share of the rows below each distinct value, counting half of its own, and the value.
+
+        Tied values from several classes come in an order that only rounding decides.
+        """
+        halves, sigmas = self.values / 2, np.minimum(self.sigmas[1:], self.sigmas[:-1])
+        starts = np.flatnonzero(np.concatenate([[True], np.diff(halves) > TIED * sigmas]))
+        weights = np.add.reduceat(self.weights, starts)
+        return (np.cumsum(weights) - weights / 2) / self.count, self.values[starts]
 
     def average(self, terms: Floats) -> float:
         """Return the mean over the rows of a quantity given at the points."""
@@ -66,7 +74,7 @@ class Sample:
 
     def quantile(self, p: Floats) -> Floats:
         """Return quantiles of the rows, interpolated between the points."""
-        return interpolate(p, self.ranks, self.values)
+        return interpolate(p, *self._ranked)
 
     def rescaled(self, centre: float, unit: float) -> "Sample":
         """Return the sample measured from ``centre`` in ``unit``s."""
