@@ -173,7 +173,7 @@ def test_large_noise_collapses_with_a_warning(scores, sigma, scale):
 
 def test_many_overstated_sigmas_hide_no_signal():
     y, sigma = np.r_[Y, np.resize(Y, 20_000)], np.r_[np.ones(400), np.full(20_000, 9999)]
-    assert ots.denoise(3 * y, sigma)[:400].std() == pytest.approx(3 * Y.std(), rel=0.1)
+    assert ots.denoise(3 * y, sigma)[:400].std() == pytest.approx(3 * Y.std(), rel=0.03)
 
 
 @every_estimator

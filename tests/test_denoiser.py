@@ -107,6 +107,7 @@ def test_new_sigmas_outside_the_fit_shrink_more_the_larger_they_are(unequal):
     y = 4 + 2 * np.hypot(sigma, 2)
     moves = y - unequal(y, sigma)
     assert (np.abs(moves) <= 2 * sigma).all()
+    assert abs(moves[2]) < sigma[2] / 2
     assert (np.diff(moves[2:]) > 0).all()
     assert (np.abs(y - moves - 4) < 5).all()
     assert np.isfinite(unequal([1e300, 0], [1e300, 1.7e308])).all()

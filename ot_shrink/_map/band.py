@@ -23,7 +23,7 @@ from ot_shrink._types import Floats
 
 REFITS = 32  # the half-width is then known to about 12%
 # A fit that takes each row for this many smooths less. How far it moves stands for the bias.
-BOLDNESS = 4.0
+BOLDNESS = 3.0
 # In sigmas. A bias estimate passes through zero by chance, so errors are averaged over these.
 NEARBY = np.array([-0.4, 0.0, 0.4])
 KEPT_POINTS = 4096  # about the most that a denoiser keeps for its band
