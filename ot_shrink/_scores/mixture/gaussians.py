@@ -37,16 +37,24 @@ def search(bins: Bins, rival: float, *, sloped: bool = False) -> list[Fit]:
     for _ in range(1, MAX_SLOPED_COMPONENTS if sloped else MAX_COMPONENTS):
         grown = [_fit(bins, start) for start in _growths(fits[-1])]
         fits.append(max(grown, key=lambda fit: fit.height))
-        if len(fits) > 2:
-            gain = fits[-1].height - fits[-3].height
-            behind = max(rival, best(fits).evidence) - fits[-1].evidence
-            if behind > 0 and (gain < 2 * COMPONENT_COST or behind > 2 * gain):
-                break
-        elif fits[1].height - fits[0].height < 1:
+        if _stalled(fits, max(rival, best(fits).evidence)):
             break
     leader = max(rival, best(fits).evidence)
     contenders = [fit for fit in fits if fit.evidence > leader - CONTENDER] or [best(fits)]
     return fits + [spiked for fit in contenders for spiked in _with_atoms(fit)]
+
+
+def _stalled(fits: list[Fit], leader: float) -> bool:
+    """Tell whether further components are unlikely to catch up with the ``leader``."""
+    last = fits[-1].height - fits[-2].height
+    if len(fits) == 2:
+        return last < 1
+    before, behind = fits[-2].height - fits[-3].height, leader - fits[-1].evidence
+    if behind <= 0:
+        return False
+    if last < before / 3:  # the gains are dying away, so all the rest add up to less than this one
+        return behind > last - COMPONENT_COST
+    return last + before < 2 * COMPONENT_COST or behind > 2 * (last + before)
 
 
 def _fit(bins: Bins, start: Floats, atoms: int = 0) -> Fit:

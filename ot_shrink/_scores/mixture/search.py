@@ -8,16 +8,18 @@ import numpy as np
 from ot_shrink._scores.mixture import gaussians, logspline, stretch
 from ot_shrink._scores.mixture.bins import Bins
 from ot_shrink._scores.mixture.family import Fit, Mixture, best
-from ot_shrink._scores.mixture.trend import fit_trend
+from ot_shrink._scores.mixture.trend import fit_trend, inequality
 from ot_shrink._summary.binning import Binning
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
 # Bins of 0.7 sigma err by about 1e-4 in a log density, and the search's time grows with their
-# number. Without added noise, a likelihood would take the two points of a wide bin for atoms.
-BINNING = Binning(width=0.7, per_group=64, in_all=360, least_noise=2.3)
+# number. Without added noise, a likelihood would take the two points of a wide bin for atoms;
+# with more than this, it sees structure in how the added noise varies from bin to bin.
+BINNING = Binning(width=0.7, per_group=64, in_all=360, least_noise=1.1)
 MAX_ROWS = 1e9  # more would ask the likelihood for detail that the bins do not have
 BLURRED_ROWS = 30_000  # the same for bins with added noise, whose likelihood is rougher
+POOLED_ROWS = 200_000  # and for groups that pool unequal sigmas
 NEGLIGIBLE = 0.02  # taken off each weight, so that a fit fades out instead of vanishing
 FINAL_STEPS = 300
 HOPELESS = 30.0  # in log evidence: a trend, or the lack of one, so far behind is not pursued
@@ -103,9 +105,11 @@ def fit_signal(sample: Sample) -> Signal:
 def _likelihood_bins(sample: Sample) -> Bins:
     """Return bins whose counts are no larger than their accuracy warrants."""
     detail = float(np.clip((sample.count / BLURRED_ROWS) ** 0.3, 1, 2.5))
-    bins = Bins.of(sample, replace(BINNING, per_group=round(detail * BINNING.per_group)))
+    per_group, in_all = round(detail * BINNING.per_group), round(detail * BINNING.in_all)
+    bins = Bins.of(sample, replace(BINNING, per_group=per_group, in_all=in_all))
     blurred = float(bins.counts @ (1 - bins.sigmas**2 / bins.noise)) / bins.count
-    most = 1 / (1 / MAX_ROWS + blurred**2 / BLURRED_ROWS)
+    pooled = inequality(bins.sigmas, bins.counts)
+    most = 1 / (1 / MAX_ROWS + blurred**2 / BLURRED_ROWS + pooled / POOLED_ROWS)
     return replace(bins, counts=bins.counts * min(most / bins.count, 1))
 
 

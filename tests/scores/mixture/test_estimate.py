@@ -155,3 +155,9 @@ def test_a_sigma_computed_from_y_is_not_taken_for_a_trend():
 def test_an_edge_finer_than_the_bins_is_not_made_worse(n, sigma):
     x, y = noisy("edges", n, sigma)
     assert ots.wasserstein(ots.denoise(y, sigma), x) < 1.02 * ots.wasserstein(y, x)
+
+
+def test_accuracy_keeps_growing_with_a_million_rows_of_very_unequal_noise():
+    rng = np.random.default_rng(4)
+    x, sigma = rng.gamma(4, 0.5, 10**6), np.geomspace(0.05, 5, 10**6)
+    assert ots.wasserstein(ots.denoise(x + sigma * rng.normal(size=x.size), sigma), x) < 0.006
