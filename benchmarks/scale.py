@@ -39,8 +39,8 @@ def in_memory(n, per_row):
     before = peak_megabytes()
     ots.denoise(y, sigma, workers=1)
     extra = peak_megabytes() - before - y.nbytes / 1e6
-    ours = min(timed(lambda: ots.denoise(y, sigma, workers=1))[0] for _ in range(3))
-    peer = min(timed(lambda: linear(y, sigma))[0] for _ in range(3))
+    ours = min(timed(lambda: ots.denoise(y, sigma, workers=1))[0] for _ in range(5))
+    peer = min(timed(lambda: linear(y, sigma))[0] for _ in range(5))
     kind = "per row" if per_row else "one"
     figures = f"{ours:.3f} | {1e9 * ours / n:.1f} | {ours / peer:.2f} | {extra:.0f}"
     return f"| {n:.0e} | {kind} | {figures} |"

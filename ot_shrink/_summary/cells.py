@@ -19,8 +19,9 @@ from ot_shrink._summary.floats import finite
 from ot_shrink._summary.sample import Sample, two_point_rule
 from ot_shrink._types import Floats
 
-# With unequal noise each class has cells of its own, so the limit is usually reached, and the
-# time of the pass and of the fit grows with it.
+# With unequal noise each class has cells of its own, and the time of the pass and of the fit grows
+# with their number. So they are fewer and wider; the classes still interleave finely.
+UNEQUAL_WIDENING = 2
 MAX_CELLS, MAX_CELLS_UNEQUAL = 30_000, 10_000
 CELL_WIDTH = math.pi / 50  # in sigmas; irrational, so that rounded data miss the boundaries
 # These keep every ratio and reciprocal in the kernel finite.
@@ -42,6 +43,7 @@ class Grid:
 
     origin: float
     unit: float  # the noise level at which the classes start
+    base_width: float  # of that first class's cells
     floor: int
     limit: int
     common_sigma: float | None
@@ -59,9 +61,10 @@ class Grid:
         origin = middle if radius < 2.0**30 * unit else 0.0
         reach = max(abs(extent.low - origin), abs(extent.high - origin), unit)
         floor = max(math.ceil(math.log2(reach) - math.log2(unit)) - MAX_OCTAVES, 0)
-        return cls(
-            origin, unit, floor, MAX_CELLS_UNEQUAL if high > 2 * low else MAX_CELLS, common_sigma
+        widening, limit = (
+            (UNEQUAL_WIDENING, MAX_CELLS_UNEQUAL) if high > 2 * low else (1, MAX_CELLS)
         )
+        return cls(origin, unit, unit * CELL_WIDTH * widening, floor, limit, common_sigma)
 
     def collect(self, blocks: Iterable[Block]) -> Cells:
         """Return the cells of some rows."""
@@ -81,7 +84,7 @@ class Grid:
         """Return two weighted points for each cell, which have its first three moments."""
         table = cells.table[cells.table[:, 0] > LEAST_WEIGHT]
         variance, index, classes, level = table[:, 4:].T
-        widths = np.ldexp(self.unit * CELL_WIDTH, level.astype(np.int32))
+        widths = np.ldexp(self.base_width, level.astype(np.int32))
         cell, offsets, weights = two_point_rule(table[:, :4].T)
         with np.errstate(over="ignore"):
             values = finite(self.origin + (index[cell] + (0.5 + offsets)) * widths[cell])
@@ -92,5 +95,4 @@ class Grid:
         return Sample(values, weights, sigmas[cell], classes[cell], widths[cell]).sorted()
 
     def _accumulator(self) -> _summary.Accumulator:
-        base_width = self.unit * CELL_WIDTH
-        return _summary.Accumulator(self.origin, self.unit, base_width, self.floor, self.limit)
+        return _summary.Accumulator(self.origin, self.unit, self.base_width, self.floor, self.limit)

@@ -43,7 +43,7 @@ def test_band_surrounds_the_map_and_repeats_with_its_seed(scores):
 def test_band_is_wider_for_noisier_rows_and_empty_for_exact_ones():
     rng = np.random.default_rng(0)
     sigma = rng.choice([0.2, 1.0], 1000)
-    d = ots.fit(SIGNAL.sample(1000, rng=rng) + sigma * rng.normal(size=1000), sigma)
+    d = ots.fit(SIGNAL.sample(1000, rng=rng) + sigma * rng.normal(size=1000), sigma, order=np.inf)
     low, high = d.band([1.0, 1.0, 1.0, 1.0], [0.0, 0.2, 1.0, np.nan])
     exact, precise, rough, missing = high - low
     assert 0 == exact < precise < rough

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ot_shrink._input.rows import checked_rows
-from ot_shrink._summary.cells import CELL_WIDTH, Grid
+from ot_shrink._summary.cells import Grid
 from ot_shrink._summary.extent import measure
 
 
@@ -38,7 +38,7 @@ def slow_cells(rows, grid, floor):
             octave = exponent - 1
             noise_class = 1 + 8 * octave + int(16 * fraction - 8)
         level = max(octave, floor)
-        index, u = divmod((y - grid.origin) / (grid.unit * CELL_WIDTH * 2**level), 1)
+        index, u = divmod((y - grid.origin) / (grid.base_width * 2**level), 1)
         u -= 0.5
         variance = (sigma / grid.unit) ** 2 if rows.common_sigma is None else 0
         cells[index, noise_class, level] += w * np.array([1, u, u**2, u**3, variance])

@@ -186,6 +186,9 @@ INLINED void add_batch(CellTable *table, const double *y, const double *sigma,
     for (int i = 0; sigma && i < n; i++) /* many classes have too many cells for the first cache */
         __builtin_prefetch(cells + slots[slot[i]]);
     for (int i = 0; i < n; i++) {
+        fetch_ahead(y + i, CELL_BATCH);
+        if (sigma)
+            fetch_ahead(sigma + i, CELL_BATCH);
         Cell *cell = cells + slots[slot[i]];
         if (cell->index != index[i] || (sigma && cell->noise_class != classes[i])) {
             if (isnan(index[i]))

@@ -49,8 +49,10 @@ static void apply_one_level(const Table *table, const double *y, double *restric
     int column[BATCH];
     for (int i = 0; i < n; i++)
         column[i] = bucket_of(&guide, y[i]);
-    for (int i = 0; i < n; i++)
+    for (int i = 0; i < n; i++) {
+        fetch_ahead(y + i, BATCH);
         column[i] = rank_of(&guide, column[i], y[i]);
+    }
     for (int i = 0; i < n; i++)
         out[i] = evaluate(segments + column[i], y[i]);
 }
@@ -68,6 +70,7 @@ static void apply_levels(const Table *table, const double *y, const double *sigm
         level[i] = bucket_of(&by_sigma, (int32_t)(bits_of(sigma[i]) >> 32));
     }
     for (int i = 0; i < n; i++) {
+        fetch_ahead(y + i, BATCH), fetch_ahead(sigma + i, BATCH), fetch_ahead(out + i, BATCH);
         column[i] = rank_of(&by_y, column[i], y[i]);
         level[i] = rank_of(&by_sigma, level[i], sigma[i]);
     }

@@ -48,6 +48,13 @@ static inline uint64_t bits_of(double x)
     return bits;
 }
 
+/* Ask for the entry `ahead` places on, which may lie past the array's end. A loop over one batch
+ * calls this for the next, since the processor's own prefetcher rests between batches. */
+static inline void fetch_ahead(const double *entry, size_t ahead)
+{
+    __builtin_prefetch((const void *)((uintptr_t)entry + ahead * sizeof(double)));
+}
+
 /* Load from an array that has only `left` more entries; lanes past its end are 0. */
 static inline vec load_some(const double *source, ptrdiff_t left)
 {

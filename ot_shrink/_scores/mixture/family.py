@@ -15,6 +15,7 @@ WEIGHT, MEAN, SD, NOISE = range(4)
 ATOM = 1e-3  # an atom's sd, in sds of the noise
 # Of the spacing of neighbouring components, as their sd: the density then ripples by 0.2%.
 OVERLAP = 0.6
+CONTENDER = 8.0  # a fit further behind than this in evidence is of no further interest
 TOLERANCE = 0.01  # in log posterior: about a seventh of a standard error
 MAX_STEPS = 40  # during the search; the laws that it keeps may take more
 PATH_STEPS = 14  # for each penalty of a path, which goes on from where the last one stopped
@@ -78,8 +79,13 @@ class Family:
             means += self.chain @ sds
         return Mixture(weights / weights.sum(), means, sds)
 
-    def fit_path(self, bins: Bins, start: Floats, penalties: Floats) -> list["Fit"]:
-        """Fit with each of the ``penalties`` added to the precision, until the evidence falls."""
+    def fit_path(
+        self, bins: Bins, start: Floats, penalties: Floats, rival: float = -math.inf
+    ) -> list["Fit"]:
+        """Fit with each of the ``penalties`` added to the precision, until the evidence falls.
+
+        The path also ends once its gains are dying away too fast to reach the ``rival`` evidence.
+        """
         fits: list[Fit] = []
         for penalty in penalties:
             fits.append(
@@ -88,6 +94,11 @@ class Family:
             start = fits[-1].theta
             if fits[-1].evidence < best(fits).evidence - 3:
                 break
+            if len(fits) > 2:
+                first, second, third = (fit.evidence for fit in fits[-3:])
+                gain = abs(third - second)
+                if gain < (second - first) / 2 and rival - third > 2 * gain + CONTENDER:
+                    break
         return fits
 
 

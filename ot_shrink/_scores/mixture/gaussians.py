@@ -12,7 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ot_shrink._scores.mixture.bins import Bins
-from ot_shrink._scores.mixture.family import ATOM, MEAN, SD, WEIGHT, Family, Fit, best, blank
+from ot_shrink._scores.mixture.family import (
+    ATOM,
+    CONTENDER,
+    MEAN,
+    SD,
+    WEIGHT,
+    Family,
+    Fit,
+    best,
+    blank,
+)
 from ot_shrink._types import Floats
 
 MAX_COMPONENTS, MAX_SLOPED_COMPONENTS = 12, 5
@@ -24,7 +34,6 @@ ATOM_COST = 1.0
 # Of a log weight, a mean in the signal's sds and a log sd, and then of their slopes.
 PRIOR_SDS = np.array([1.5, 2.0, 0.5, 1.5, 0.5, 0.3])
 SHARED_SD = 0.8  # of a further term that the log sds share, since humps tend to be alike
-CONTENDER = 8.0  # a fit this far behind in evidence is not tried with atoms
 
 
 def search(bins: Bins, rival: float, *, sloped: bool = False) -> list[Fit]:

@@ -14,8 +14,8 @@ PENALTIES = 10.0 ** np.arange(0.6, -5.1, -0.7)
 LOG_ODDS = -2.5  # for each penalty
 
 
-def search(bins: Bins) -> list[Fit]:
-    """Fit the family, from its smoothest."""
+def search(bins: Bins, rival: float) -> list[Fit]:
+    """Fit the family, from its smoothest, while it may catch up with the ``rival`` evidence."""
     warp = _support(bins)
     segments = max(round(warp.steps), SEGMENTS[0])
     means = warp.points(round(COMPONENTS_PER_SEGMENT * segments))
@@ -30,7 +30,7 @@ def search(bins: Bins) -> list[Fit]:
     precision = splines.polynomial_prior(sites, centre, (1.0, 1.0))
     penalties = PENALTIES[:, None, None] * splines.roughness(sites, 2)
     family = Family("a log-spline", offset, design, precision, LOG_ODDS)
-    return family.fit_path(bins, -2 * np.hypot(1, sites), penalties)
+    return family.fit_path(bins, -2 * np.hypot(1, sites), penalties, rival)
 
 
 def _support(bins: Bins) -> Warp:

@@ -118,7 +118,7 @@ def _other_families(bins: Bins, rival: float) -> list[Fit]:
     sparse = [fit for fit in fits if fit.family.atoms == 1 < len(fit.law.weights)]
     if sparse:
         fits += stretch.search_with_atom(bins, best(sparse).law)
-    return fits + logspline.search(bins)
+    return fits + logspline.search(bins, max(rival, best(fits).evidence))
 
 
 def _supported(fits: list[Fit]) -> tuple[list[Fit], Floats]:

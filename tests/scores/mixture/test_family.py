@@ -54,7 +54,7 @@ FITS = {
     "stretch": lambda bins: stretch.search(bins)[1],
     "growing noise": lambda bins: stretch.search(bins, 0.3)[1],
     "stretch and atom": lambda bins: stretch.search_with_atom(bins, sparse_guess())[1],
-    "log-spline": lambda bins: logspline.search(bins)[1],
+    "log-spline": lambda bins: logspline.search(bins, -np.inf)[1],
 }
 
 
