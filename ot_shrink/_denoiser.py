@@ -102,7 +102,7 @@ class Denoiser:
     ) -> tuple[Any, Any]:
         """Return ``(low, high)``: a pointwise confidence band for the map.
 
-        It says how well the map is known, not where a single row's signal lies. It comes from some 30
+        It says how well the map is known, not where a single row's signal lies. It comes from 34
         refits, so it takes a second or more.
 
         Parameters
