@@ -33,14 +33,22 @@ def normal_fit(values: Floats, noise: Floats, counts: Floats) -> tuple[float, fl
     return mean, variance
 
 
+def normal_maps(
+    y: Floats, mean: Floats | float, variance: float, sigma: Floats
+) -> tuple[Floats, Floats]:
+    """Return the transport map and the posterior mean at y, for a normal signal."""
+    kept = variance / (variance + sigma**2)
+    return mean + np.sqrt(kept) * (y - mean), mean + kept * (y - mean)
+
+
 def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Estimate:
     """Shrink toward the mean until the variance is right, whatever the ``order``."""
     mean, variance = normal_fit(sample.values, sample.sigmas**2, sample.weights)
-    kept = variance / (variance + levels[:, None] ** 2)
+    values, means = normal_maps(knots, mean, variance, levels[:, None])
     return Estimate(
-        values=mean + np.sqrt(kept) * (knots - mean),
+        values=values,
         order=math.inf if order == "auto" else order,
         detail="normal signal",
-        means=mean + kept * (knots - mean),
+        means=means,
         law=(mean + max(math.sqrt(variance), ATOM_SD) * _Z, _RANKS),
     )

@@ -21,7 +21,7 @@ def summed(sample: Sample, knots: Floats, terms: Floats, order: Order, detail: s
 
     An explicit order takes all the terms, and "auto" as many of them as help.
     """
-    rows = Points(sample.values, sample.weights).shared_among(knots) + EMPTY_KNOT
+    rows = rows_at(sample, knots)
     weights = term_weights(terms)
     if order == "auto":
         shares = order_shares(terms, rows)
@@ -29,6 +29,11 @@ def summed(sample: Sample, knots: Floats, terms: Floats, order: Order, detail: s
         order = int(np.count_nonzero(shares >= 0.5))
     moves = weighted(terms, weights).sum(axis=0)
     return Estimate(isotonic(knots + moves, rows), order, detail)
+
+
+def rows_at(sample: Sample, knots: Floats) -> Floats:
+    """Return the number of rows that each knot stands for, as positive weights."""
+    return Points(sample.values, sample.weights).shared_among(knots) + EMPTY_KNOT
 
 
 def order_shares(terms: Floats, rows: Floats) -> Floats:

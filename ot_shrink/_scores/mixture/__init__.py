@@ -12,9 +12,8 @@ from ot_shrink._scores.mixture.search import BINNING, Signal, fit_signal
 from ot_shrink._scores.mixture.stabilise import sigma_follows_y, stabilised
 from ot_shrink._scores.mixture.target import Cdf, population_law, sample_posterior
 from ot_shrink._scores.mixture.transport import limit_maps, linear_maps, series_maps
-from ot_shrink._scores.points import Points
 from ot_shrink._scores.protocol import Estimate, Order
-from ot_shrink._scores.summation import EMPTY_KNOT, isotonic
+from ot_shrink._scores.summation import isotonic, rows_at
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
@@ -37,7 +36,7 @@ def _of_order(
 ) -> Estimate:
     values, means = limit_maps(signal, knots, levels)
     if order < math.inf:
-        rows = Points(sample.values, sample.weights).shared_among(knots) + EMPTY_KNOT
+        rows = rows_at(sample, knots)
         values = np.array(
             [isotonic(t, rows) for t in series_maps(signal, knots, levels, int(order))]
         )

@@ -36,12 +36,11 @@ def population_law(signal: Signal, knots: Floats) -> Cdf:
     """Return the fitted law of the signal."""
     bins, law = signal.bins, signal.law_at(1.0)
     grid = refined(knots, law)
-    mass = _masses(law, grid)
-    if signal.follows_sigma:
-        mass = np.array([bins.counts[group].sum() for group, _ in bins.groups]) @ np.array(
-            [_masses(signal.law_at(sigma), grid) for _, sigma in bins.groups]
-        )
-    return Cdf(grid, _cumulative(mass))
+    if not signal.follows_sigma:
+        return Cdf(grid, _cumulative(_masses(law, grid)))
+    counts = np.array([bins.counts[group].sum() for group, _ in bins.groups])
+    masses = np.array([_masses(signal.law_at(sigma), grid) for _, sigma in bins.groups])
+    return Cdf(grid, _cumulative(counts @ masses))
 
 
 def sample_posterior(signal: Signal, bins: Bins, knots: Floats) -> Posterior:

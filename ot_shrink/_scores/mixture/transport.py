@@ -6,6 +6,7 @@ import numpy as np
 
 from ot_shrink._kernels._scores import mixture_scores
 from ot_shrink._kernels._tails import tails
+from ot_shrink._scores.linear import normal_maps
 from ot_shrink._scores.mixture.family import Mixture
 from ot_shrink._scores.mixture.search import Signal
 from ot_shrink._series.terms import partial_sums
@@ -67,8 +68,7 @@ def linear_maps(signal: Signal, knots: Floats, levels: Floats) -> Maps:
     centre, variance = signal.bins.normal
     locations, scales = signal.bins.trend.at(levels[:, None])
     centres = locations + scales * centre
-    kept = variance / (variance + (levels[:, None] / scales) ** 2)
-    return Maps(centres + np.sqrt(kept) * (knots - centres), centres + kept * (knots - centres))
+    return Maps(*normal_maps(knots, centres, variance, levels[:, None] / scales))
 
 
 def _log_odds(below: Floats, above: Floats) -> Floats:
