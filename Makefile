@@ -41,7 +41,7 @@ sanitize: .venv/with-test
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
 		build/sanitized/bin/python -P -m pytest --capture=sys \
-		tests/kde tests/laws tests/series tests/summary tests/map tests/scores/mixture
+		tests/hierarchy/kde tests/hierarchy/series tests/laws tests/summary tests/map tests/prior
 
 clean:
 	rm -rf .venv build demo .asv

@@ -17,7 +17,7 @@ from numpy.polynomial.hermite_e import HermiteE, hermegauss
 from PIL import Image
 
 import ot_shrink as ots
-from ot_shrink._scores.plug_in import standard_bandwidths
+from ot_shrink._hierarchy.scores.plug_in import standard_bandwidths
 
 SIGNAL = ots.GaussianMixture([0.6, 0.4], [-1.0, 1.3], [0.55, 0.7])
 SIGMA = 0.7  # of the picture, and of the law whose scores are estimated

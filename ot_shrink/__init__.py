@@ -3,16 +3,16 @@
 from ot_shrink._api import denoise, fit
 from ot_shrink._denoiser import Denoiser, load
 from ot_shrink._groups import group_means
-from ot_shrink._kde.derivatives import kde_derivatives
-from ot_shrink._laws.brenier import brenier_map
+from ot_shrink._hierarchy.brenier import brenier_map
+from ot_shrink._hierarchy.kde.derivatives import kde_derivatives
+from ot_shrink._hierarchy.measures.fisher import fisher_information
+from ot_shrink._hierarchy.measures.maps import monge_ampere_residual, restricted_wasserstein
+from ot_shrink._hierarchy.measures.wasserstein import wasserstein
+from ot_shrink._hierarchy.scores.plug_in import kde_scores
+from ot_shrink._hierarchy.scores.score_matching import score_matching
+from ot_shrink._hierarchy.series.bell import partial_bell
+from ot_shrink._hierarchy.series.expansions import g_terms, h_terms, transport_series
 from ot_shrink._laws.mixture import GaussianMixture
-from ot_shrink._measures.fisher import fisher_information
-from ot_shrink._measures.maps import monge_ampere_residual, restricted_wasserstein
-from ot_shrink._measures.wasserstein import wasserstein
-from ot_shrink._scores.plug_in import kde_scores
-from ot_shrink._scores.score_matching import score_matching
-from ot_shrink._series.bell import partial_bell
-from ot_shrink._series.expansions import g_terms, h_terms, transport_series
 
 __version__ = "0.1.0"
 

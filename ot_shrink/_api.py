@@ -8,8 +8,8 @@ from ot_shrink._input.options import thread_count
 from ot_shrink._input.rows import checked_rows
 from ot_shrink._input.series import is_dask
 from ot_shrink._map.band import kept_for_refits
+from ot_shrink._map.method import Method
 from ot_shrink._map.model import fit_model
-from ot_shrink._scores.choice import Method
 from ot_shrink._state import State
 from ot_shrink._summary.passes import LocalSource, Source, summarise
 
@@ -22,6 +22,7 @@ def denoise(
     scores: str = "auto",
     weights: Any = None,
     workers: int | None = None,
+    trend: str | bool = "auto",
 ) -> Any:
     """Return values whose distribution matches the signal's, where y = signal + noise.
 
@@ -44,7 +45,7 @@ def denoise(
     [-1.5  1.5]
     [-1.  1.]
     """
-    return _fit(y, sigma, order, scores, weights, workers)(y, sigma)
+    return _fit(y, sigma, order, scores, weights, workers, trend)(y, sigma)
 
 
 def fit(
@@ -55,6 +56,7 @@ def fit(
     scores: str = "auto",
     weights: Any = None,
     workers: int | None = None,
+    trend: str | bool = "auto",
 ) -> Denoiser:
     """Learn the optimal transport map from the law of y to the signal's.
 
@@ -73,6 +75,9 @@ def fit(
         Frequency weights: a weight of 3 counts as three rows.
     workers : int, optional
         Threads; by default, the cores that this process may use. The result does not depend on it.
+    trend : "auto" or False
+        Whether the signal's law may depend on sigma, as when small schools differ more. By default
+        it does if the data say so.
 
     Returns
     -------
@@ -97,13 +102,19 @@ def fit(
     >>> print(f"{y.std():.1f} {d(y, sigma).std():.1f}")
     1.6 1.0
     """
-    return _fit(y, sigma, order, scores, weights, workers)
+    return _fit(y, sigma, order, scores, weights, workers, trend)
 
 
 def _fit(
-    y: Any, sigma: Any, order: float | str, scores: str, weights: Any, workers: int | None
+    y: Any,
+    sigma: Any,
+    order: float | str,
+    scores: str,
+    weights: Any,
+    workers: int | None,
+    trend: str | bool,
 ) -> Denoiser:
-    method, threads = Method.checked(scores, order), thread_count(workers)
+    method, threads = Method.checked(scores, order, trend), thread_count(workers)
     source: Source
     if any(map(is_dask, (y, sigma, weights))):
         from ot_shrink._dask import DaskSource

@@ -15,9 +15,9 @@ import numpy as np
 
 from ot_shrink._atomic import atomic_path
 from ot_shrink._map.law import Law
+from ot_shrink._map.method import Method
 from ot_shrink._map.model import Model
 from ot_shrink._map.table import Table
-from ot_shrink._scores.choice import Method
 from ot_shrink._state import State
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from ot_shrink._map.method import Method
 from ot_shrink._map.model import Model
-from ot_shrink._scores.choice import Method
 from ot_shrink._summary.sample import Sample
 
 

@@ -6,8 +6,8 @@ import math
 from typing import NoReturn
 
 import ot_shrink
-from ot_shrink._scores.choice import ESTIMATORS
-from ot_shrink._scores.protocol import MAX_ORDER
+from ot_shrink._hierarchy.scores.protocol import MAX_ORDER
+from ot_shrink._map.method import ESTIMATORS
 
 _DENOISE_EXAMPLES = """\
   ot-shrink denoise genes.csv --column z --sigma 1 -o denoised.csv
@@ -76,6 +76,14 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         choices=["auto", *ESTIMATORS],
         default="auto",
         help="how to estimate the map (default: auto)",
+    )
+    method.add_argument(
+        "--no-trend",
+        dest="trend",
+        action="store_const",
+        const=False,
+        default="auto",
+        help="take the signal to be unrelated to its standard error",
     )
     denoise.add_argument("--plot", metavar="IMAGE", help="also draw the result: .png, .svg or .pdf")
     denoise.add_argument("--save", metavar="MODEL", help="also save the map as JSON, for apply")

@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from ot_shrink._command.spool import Spool, blocks
+from ot_shrink._command.tables.cells import as_text, decoded
+from ot_shrink._command.tables.names import find_column
+from ot_shrink._command.tables.numbers import NumberColumn, neighbouring_decimals
+from ot_shrink._command.tables.table import Chunk, Table, quoted
 from ot_shrink._command.terminal import with_progress
 from ot_shrink._groups import summarise_groups
 from ot_shrink._input.rows import Column
-from ot_shrink._tables.cells import as_text, decoded
-from ot_shrink._tables.names import find_column
-from ot_shrink._tables.numbers import NumberColumn, neighbouring_decimals
-from ot_shrink._tables.table import Chunk, Table, quoted
 from ot_shrink._types import Floats, Indices
 
 # In fewer rows the last value may well equal the sum of the others by chance.

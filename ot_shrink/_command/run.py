@@ -16,11 +16,11 @@ from ot_shrink._command.files import is_same_file, naming, open_input, require_d
 from ot_shrink._command.measurements import Measurements, measure_groups, measure_rows
 from ot_shrink._command.spool import Spool, blocks
 from ot_shrink._command.summary import summary
+from ot_shrink._command.tables.formats import output_format, print_table, read_table, write_table
+from ot_shrink._command.tables.table import Chunk, Request, Table, quoted
 from ot_shrink._command.terminal import clear_progress, with_progress
 from ot_shrink._denoiser import Denoiser
-from ot_shrink._scores.choice import Method
-from ot_shrink._tables.formats import output_format, print_table, read_table, write_table
-from ot_shrink._tables.table import Chunk, Request, Table, quoted
+from ot_shrink._map.method import Method
 
 
 def run(options: Namespace) -> tuple[list[str], list[str]]:
@@ -104,7 +104,9 @@ def _fit(data: Measurements, options: Namespace) -> Denoiser:
     for rows in blocks(len(data.y)):
         usable += int(np.sum(np.isfinite(data.y[rows]) & np.isfinite(data.sigma_of(rows))))
         if usable >= 2:
-            return ot_shrink.fit(data.y, data.sigma, order=options.order, scores=options.scores)
+            return ot_shrink.fit(
+                data.y, data.sigma, order=options.order, scores=options.scores, trend=options.trend
+            )
     raise ValueError(
         f"a fit needs at least 2 usable {'groups' if data.records else 'rows'}, "
         f"but column {quoted(data.name)} has {usable}"

@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from ot_shrink._hierarchy.scores import linear
 from ot_shrink._map.law import Law
+from ot_shrink._map.method import Method
 from ot_shrink._map.piece import Piece, fitted_piece, standard_units, typical_sigma, unchanged_piece
 from ot_shrink._map.table import Table
-from ot_shrink._scores import linear
-from ot_shrink._scores.choice import Method
 from ot_shrink._summary.floats import finite
 from ot_shrink._summary.parts import Part, heaviest, split
 from ot_shrink._summary.sample import Sample

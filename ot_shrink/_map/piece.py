@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ot_shrink._hierarchy.scores.points import Points
+from ot_shrink._hierarchy.scores.protocol import Estimate, Estimator, Order
 from ot_shrink._kernels._tails import tails
 from ot_shrink._map.guards import MAX_MOVE, guarded, increasing
 from ot_shrink._map.law import Law
-from ot_shrink._scores.points import Points
-from ot_shrink._scores.protocol import Estimate, Estimator, Order
 from ot_shrink._summary.floats import finite
 from ot_shrink._summary.sample import Sample
 from ot_shrink._summary.warp import Warp

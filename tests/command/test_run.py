@@ -12,7 +12,7 @@ import pytest
 
 import ot_shrink as ots
 from ot_shrink._command import spool, terminal
-from ot_shrink._tables import parquet, text_reader, workbook_writer
+from ot_shrink._command.tables import parquet, text_reader, workbook_writer
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame(

@@ -1,0 +1,93 @@
+"""Choosing a reader by a file's content, and a writer by its name."""
+
+import gzip
+import re
+from dataclasses import replace
+from pathlib import Path, PurePath
+from typing import IO
+
+from ot_shrink._command.tables.retyping import retyped
+from ot_shrink._command.tables.table import Request, Table, TextStyle
+from ot_shrink._command.tables.text_reader import read_text
+from ot_shrink._command.tables.text_writer import write_text
+
+_FOREIGN_CONTENT = {
+    b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook; save it as plain xlsx",
+    b"BZh91AY": "compressed with bzip2; unpack it first",
+    b"\xfd7zXZ": "compressed with xz; unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
+    b"%PDF-": "a PDF document; save the table as CSV or xlsx",
+}
+_BINARY_SUFFIXES = {".xlsx": "xlsx", ".parquet": "parquet", ".pq": "parquet"}
+# Names that promise something other than what would be written. Any other name gets text.
+_FOREIGN_SUFFIXES = (
+    ".xls .xlsm .xlsb .ods .numbers .json .jsonl .xml .html .feather .arrow .h5 .npy .pkl .rds "
+    ".dta .sav .zip .bz2 .xz .zst .png .pdf .svg .xlsx.gz .parquet.gz"
+)
+
+
+def read_table(file: IO[bytes], request: Request) -> Table:
+    """Open a seekable file as a table, whatever its name."""
+    start = file.read(8)
+    for signature, what in _FOREIGN_CONTENT.items():
+        if start.startswith(signature):
+            raise ValueError(f"it is {what}")
+    if start.startswith(b"PK\x03\x04"):
+        from ot_shrink._command.tables.workbook_reader import read_workbook
+
+        return read_workbook(file, request)
+    if request.sheet is not None:
+        raise ValueError("it is not a workbook, so it has no sheets; leave out --sheet")
+    # A header may start with the letters of Parquet's signature, but has no control characters.
+    if re.match(rb"PAR1[^\t\r\n -\xff]", start):
+        from ot_shrink._command.tables.parquet import read_parquet
+
+        return read_parquet(file)
+    return read_text(file, request)
+
+
+def output_format(name: str) -> str:
+    """Return "xlsx", "parquet" or "text", as a file called ``name`` should hold."""
+    for suffix in _FOREIGN_SUFFIXES.split():
+        if name.lower().endswith(suffix):
+            raise ValueError(
+                f"cannot write a table as {suffix}; use .csv, .tsv, .csv.gz, .xlsx or .parquet"
+            )
+    return _BINARY_SUFFIXES.get(PurePath(name).suffix.lower(), "text")
+
+
+def write_table(table: Table, rows: int, path: Path, name: str) -> None:
+    """Write a table of so many ``rows`` to ``path``, in the format that ``name`` asks for."""
+    match output_format(name):
+        case "xlsx":
+            from ot_shrink._command.tables.workbook_writer import check_fits_sheet, write_workbook
+
+            check_fits_sheet(rows, len(table.names))
+            write_workbook(retyped(table) if table.style else table, path)
+        case "parquet":
+            from ot_shrink._command.tables.parquet import write_parquet
+
+            write_parquet(retyped(table), path)
+        case _:
+            style = _text_style(table, PurePath(name.lower().removesuffix(".gz")).suffix)
+            with path.open("wb") as file:
+                if not name.lower().endswith(".gz"):
+                    return write_text(table, file, style)
+                # Digits barely shrink further at the slower levels.
+                with gzip.GzipFile("", "wb", compresslevel=3, fileobj=file, mtime=0) as packed:
+                    write_text(table, packed, style)
+
+
+def print_table(table: Table, stream: IO[bytes]) -> None:
+    write_text(table, stream, replace(_text_style(table, ""), needs_bom=False))
+    stream.flush()
+
+
+def _text_style(table: Table, suffix: str) -> TextStyle:
+    """Keep the input's style as far as the output's name allows."""
+    style = table.style or TextStyle(",")
+    if suffix in (".tsv", ".tab") or (style.delimiter == " " and suffix != ".csv"):
+        return replace(style, delimiter="\t")
+    if style.delimiter in ((",", ";") if suffix == ".csv" else (",", ";", "\t", "|")):
+        return style
+    return replace(style, delimiter=";" if style.decimal == "," else ",")

@@ -1,0 +1,157 @@
+"""Finding the table among what surrounds it: titles, units, empty rows, totals and footnotes."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from statistics import mode
+
+import numpy as np
+
+from ot_shrink._command.tables.cells import as_text, matching
+from ot_shrink._command.tables.names import matches
+from ot_shrink._command.tables.spelling import is_number, is_words
+from ot_shrink._command.tables.table import Chunk, Notes, quoted
+
+Row = Sequence[str]
+
+# How far down a header is sought. Instruments write preambles of a few hundred lines.
+HEAD_ROWS = 1000
+# How far up from the end totals and footnotes are sought.
+_FOOTER_ROWS = 20
+_BRACKETED = re.compile(r"\s*(\(.+\)|\[.+\]|%)\s*")
+_TOTAL = (
+    r"(?i)^\s*((grand|sub|overall)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt|итого|合计|合計"
+    r"|mean|average|median)( général| general)?\s*:?\s*$"
+)
+
+
+def find_header(rows: Sequence[Row], column: str) -> tuple[int, int] | None:
+    """Return the index of the row that names ``column``, and the numbers below it, up to two.
+
+    A title may repeat the name, so the first row with numbers under the name is preferred.
+    """
+    top = _table_top(rows)
+    # A name such as 2024 may be a value too, so it counts only where the table starts.
+    candidates = rows[: top + 1] if is_number(column) else rows
+    named = [(i, found[0]) for i, row in enumerate(candidates) if (found := matches(row, column))]
+    support = {}
+    for (start, position), (stop, _) in pairwise([*named, (len(rows), 0)]):
+        below = (row[position] for row in rows[start + 1 : stop] if position < len(row))
+        count = min(2, sum(map(is_number, below)))
+        if count or start <= top or len(_filled(rows[start - 1])) < len(_filled(rows[start])):
+            support[start] = count
+        # A header that comes again marks files joined end to end, not a title.
+        if count == 2 or (count and rows[start] in rows[stop : stop + 1]):
+            break
+    return max(support.items(), key=lambda item: item[1], default=None)
+
+
+def likely_header(rows: Sequence[Row]) -> Row:
+    """Guess the header without a name to go by."""
+    return rows[_table_top(rows)] if rows else []
+
+
+def note_title(place: str, notes: Notes) -> None:
+    notes.leave_out("title", f"left out what is above the header on {place}")
+
+
+def skips_units(rows: Sequence[Row], position: int, place: str, notes: Notes) -> bool:
+    """Tell whether the first of ``rows``, which is at ``place``, holds units and not data."""
+    if len(rows) < 2 or any(map(is_number, rows[0])):
+        return False
+    units = {
+        i: unit
+        for i, (unit, below) in enumerate(zip(rows[0], rows[1], strict=False))
+        if is_words(unit) and is_number(below)
+    }
+    # One word over a number is more likely a slip in the data, which must be reported.
+    if position not in units or not (len(units) > 1 or _BRACKETED.fullmatch(units[position])):
+        return False
+    notes.leave_out("units", f"left out {place}, taking {quoted(units[position])} for a unit")
+    return True
+
+
+def records(chunks: Iterable[Chunk], position: int, word: str, notes: Notes) -> Iterator[Chunk]:
+    """Yield ``chunks`` without empty rows and the footer; ``position`` is the column of numbers."""
+    held = None
+    for chunk in chunks:
+        chunk = _without_empty_rows(chunk, word, notes)
+        if held is None:
+            held = chunk
+        elif len(chunk) < _FOOTER_ROWS and len(held) < 2**20:
+            held = held.join(chunk)
+        else:
+            yield _with_totals_noted(held, word, notes)
+            held = chunk
+    assert held is not None
+    stop = _footer_start(held, position)
+    if stop < len(held):
+        label = quoted(_filled(_row(held, stop))[0])
+        notes.leave_out("footer", f"left out the footer, from {word} {held.lines[stop]}: {label}")
+        held = held.take(np.arange(stop))
+    yield _with_totals_noted(held, word, notes)
+
+
+def _table_top(rows: Sequence[Row]) -> int:
+    """Return the index of the first row that is about as full as most are."""
+    sizes = [len(_filled(row)) for row in rows]
+    usual = mode([size for size in sizes if size] or [0])
+    # A header often leaves its corner blank.
+    return next((i for i, size in enumerate(sizes) if size >= max(min(usual, 2), usual - 1)), 0)
+
+
+def _without_empty_rows(chunk: Chunk, word: str, notes: Notes) -> Chunk:
+    if len(chunk.columns) == 1:
+        return chunk  # Here an empty row is the only way to write a missing value.
+    is_empty = np.ones(len(chunk), bool)
+    for column in chunk.columns:
+        is_empty &= matching(as_text(column), r"^[\s\p{Z}]*$")
+        if not is_empty.any():
+            return chunk
+    notes.add("empty", f"left out empty rows, starting with {word} {chunk.lines[is_empty][0]}")
+    return chunk.take(np.flatnonzero(~is_empty))
+
+
+def _footer_start(chunk: Chunk, position: int) -> int:
+    """Return where the closing run of totals and remarks starts, or the length if there is none."""
+    start = len(chunk)
+    for index in range(len(chunk) - 1, max(len(chunk) - _FOOTER_ROWS, 1), -1):
+        row = _row(chunk, index)
+        if not (cells := _filled(row)):
+            continue
+        label = cells[0]
+        if re.match(_TOTAL, label):
+            # A label that comes again is a category of the data.
+            if as_text(chunk.columns[row.index(label)]).to_pylist().count(label) > 1:
+                break
+            start = index
+        elif len(cells) > 1 or not is_words(label):
+            break
+        # A lone label may be a record whose values are missing, unless something sets it apart.
+        elif (
+            chunk.lines[index] > chunk.lines[index - 1] + 1
+            or not _filled(_row(chunk, index - 1))
+            or re.match(r"\W+$|(?i:sources?|notes?):|#\s|\(\d+ rows", label)
+            or (len(row) > 1 and row[position] == label and len(label.split()) > 2)
+        ):
+            start = index
+    return start
+
+
+def _with_totals_noted(chunk: Chunk, word: str, notes: Notes) -> Chunk:
+    labels = as_text(chunk.columns[0])
+    for index in np.flatnonzero(matching(labels, _TOTAL))[:1]:
+        notes.add(
+            "total",
+            f"{word} {chunk.lines[index]} is labelled {quoted(labels[index].as_py())} but counts "
+            "as data; delete it if it sums up other rows",
+        )
+    return chunk
+
+
+def _row(chunk: Chunk, index: int) -> Row:
+    return [as_text(column)[index].as_py() for column in chunk.columns]
+
+
+def _filled(row: Row) -> Row:
+    return [cell for cell in row if cell.strip()]

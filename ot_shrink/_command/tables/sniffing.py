@@ -1,0 +1,98 @@
+"""Working out the delimiter and the header from the first lines of a text file."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ot_shrink._command.tables.layout import find_header, likely_header
+from ot_shrink._command.tables.names import matches, no_such_column
+from ot_shrink._command.tables.splitting import NO_DELIMITER, Dialect
+
+# Where several fit, the earlier wins: commas and spaces also occur in names and numbers.
+_DELIMITERS = "\t;|, "
+DECLARATION = re.compile(r'"?sep=([\t -!#-~])"?[,;\t]*\s*', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Head:
+    """A header and the records below it, as one dialect splits them. Lines count from 0."""
+
+    dialect: Dialect
+    names: list[str]
+    rows: list[list[str]]
+    header_line: int
+    # The line after the header, and after each of the rows.
+    ends: list[int]
+
+    @property
+    def regularity(self) -> float:
+        """The share of the records that have a cell for each name, and no more."""
+        width = len(self.names)
+        rows = [row for row in self.rows if "".join(row).strip()]
+        fitting = sum(len(row) >= width and not "".join(row[width:]).strip() for row in rows)
+        return fitting / len(rows) if rows else 1.0
+
+
+def sniff(lines: Sequence[str], column: str) -> Head:
+    """Find the header that names ``column``, and the dialect of the table below it."""
+    declared = DECLARATION.fullmatch(lines[0]) if lines else None
+    delimiters = declared[1] if declared else _DELIMITERS
+    found, guesses = [], []
+    for gap in delimiters:
+        dialect = Dialect(gap, is_padded=True)
+        records = list(dialect.split_records(list(lines)))[bool(declared) :]
+        rows = [cells for *_, cells in records]
+        guesses.append(likely_header(rows))
+        if header := find_header(rows, column):
+            index, support = header
+            line = records[index][0]
+            # Any title that mentions the column would pass for a header split at spaces.
+            if gap != " " or (rows[index + 1 :] and _head(lines, line, dialect).regularity > 0.5):
+                found.append((support, gap != " ", len(rows[index]), -line))
+    if not found:
+        raise no_such_column(next((g for g in guesses if len(g) > 1), guesses[0]), column)
+    return _best_head(lines, -max(found)[-1], delimiters, column)
+
+
+def _best_head(lines: Sequence[str], line: int, delimiters: str, column: str) -> Head:
+    """Choose by the table's shape, since a wrong delimiter may also cut out the name wanted."""
+    whole = _head(lines, line, Dialect(NO_DELIMITER))
+    if matches(whole.names, column):
+        # One name stands over one column, unless R has put its row names in front.
+        delimiters = "\t " if lines[line].startswith('"') else "\t"
+    heads = [_head(lines, line, Dialect(gap, is_padded=True)) for gap in delimiters]
+    ranks = {}
+    for index, head in enumerate(heads):
+        has_column = bool(matches(head.names, column))
+        is_rival = head.dialect.delimiter != " " and sum(map(bool, head.names)) > 1
+        if is_rival or (has_column and len(head.names) > 1):
+            ranks[index] = 2 if head.regularity > 0.5 else has_column
+    if not ranks:
+        return whole
+
+    padded = heads[max(ranks, key=ranks.__getitem__)]
+    exact = _head(lines, line, replace(padded.dialect, is_padded=False))
+    is_padded = (
+        padded.dialect.delimiter == " "
+        or all(name.startswith(" ") for name in exact.names[1:])
+        or padded.regularity > exact.regularity
+    )
+    return padded if is_padded else exact
+
+
+def _head(lines: Sequence[str], line: int, dialect: Dialect) -> Head:
+    records = list(dialect.split_records(list(lines[line:])))
+    names, *rows = (cells for *_, cells in records)
+    # The sample may end in the middle of its last record.
+    body = [row for row in rows[:-1] or rows if row]
+    widths = {len(row) for row in body}
+    if dialect.delimiter == " " and names[:1] == ["#"] and widths == {len(names) - 1}:
+        names = names[1:]  # NumPy writes its header as a comment.
+    elif (
+        dialect.delimiter in "\t "
+        and widths == {len(names) + 1}
+        and all(row[-1].strip() for row in body)
+        and len({row[0] for row in body}) == len(body)
+    ):
+        names = ["", *names]  # R gives its column of row names no header.
+    return Head(dialect, names, rows, line, [line + stop for _, stop, _ in records])

@@ -1,0 +1,141 @@
+"""A family of signal laws, and its best member for some data."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ot_shrink._kernels import _likelihood
+from ot_shrink._prior.bins import Bins
+from ot_shrink._types import Floats
+
+WEIGHT, MEAN, SD, NOISE = range(4)
+
+ATOM = 1e-3  # an atom's sd, in sds of the noise
+# Of the spacing of neighbouring components, as their sd: the density then ripples by 0.2%.
+OVERLAP = 0.6
+CONTENDER = 8.0  # a fit further behind than this in evidence is of no further interest
+TOLERANCE = 0.01  # in log posterior: about a seventh of a standard error
+MAX_STEPS = 40  # during the search; the laws that it keeps may take more
+PATH_STEPS = 14  # for each penalty of a path, which goes on from where the last one stopped
+
+
+class Mixture(NamedTuple):
+    """A signal law. Its parts are arrays with one entry for each Gaussian component."""
+
+    weights: Floats
+    means: Floats
+    sds: Floats
+
+
+@dataclass(frozen=True)
+class Family:
+    """Gaussian mixtures that depend on parameters with a normal prior; see c/likelihood.h."""
+
+    name: str
+    offset: Floats
+    design: Floats
+    precision: Floats
+    log_odds: float  # the family's prior odds against a single Gaussian
+    chain: Floats | None = None
+    atoms: int = 0  # how many of the last components are atoms
+    slopes: Floats | None = None  # added to the design, times each row's noise score
+
+    def fit(self, bins: Bins, start: Floats, max_steps: int = MAX_STEPS) -> "Fit":
+        """Climb from ``start`` to a mode of the posterior, and apply Laplace's approximation."""
+        starts, designs = bins.starts[[0, -1]], self.design[None]
+        if self.slopes is not None:
+            starts = bins.starts
+            scores = bins.noise_score(bins.sigmas[starts[:-1]])
+            designs = self.design + scores[:, None, None, None] * self.slopes
+        theta, mixtures, mode = _likelihood.mode(
+            bins.packed,
+            starts,
+            self.offset,
+            designs,
+            self.chain,
+            self.precision,
+            start,
+            TOLERANCE,
+            max_steps,
+        )
+        height = mode["log_likelihood"] + mode["log_prior"]
+        volume = (np.linalg.slogdet(self.precision)[1] - mode["log_determinant"]) / 2
+        evidence = float(height + volume + self.log_odds + bins.log_odds)
+        evidence = evidence if math.isfinite(evidence) else -math.inf
+        law = Mixture(*mixtures[0]) if self.slopes is None else self.law(theta, 0.0)
+        return Fit(self, bins, theta, law, height, evidence, bool(mode["converged"]))
+
+    def law(self, theta: Floats, noise_score: float | Floats) -> Mixture:
+        """Return the member for rows of this noise score, in a family with slopes."""
+        assert self.slopes is not None
+        log_weights, means, log_sds = (
+            self.offset[:NOISE] + (self.design + noise_score * self.slopes) @ theta
+        )
+        weights = np.exp(np.maximum(log_weights - log_weights.max(), -250))
+        sds = np.exp(np.clip(log_sds, -100, 100))
+        if self.chain is not None:
+            means += self.chain @ sds
+        return Mixture(weights / weights.sum(), means, sds)
+
+    def fit_path(
+        self, bins: Bins, start: Floats, penalties: Floats, rival: float = -math.inf
+    ) -> list["Fit"]:
+        """Fit with each of the ``penalties`` added to the precision, until the evidence falls.
+
+        The path also ends once its gains are dying away too fast to reach the ``rival`` evidence.
+        """
+        fits: list[Fit] = []
+        for penalty in penalties:
+            fits.append(
+                replace(self, precision=self.precision + penalty).fit(bins, start, PATH_STEPS)
+            )
+            start = fits[-1].theta
+            if fits[-1].evidence < best(fits).evidence - 3:
+                break
+            if len(fits) > 2:
+                first, second, third = (fit.evidence for fit in fits[-3:])
+                gain = abs(third - second)
+                if gain < (second - first) / 2 and rival - third > 2 * gain + CONTENDER:
+                    break
+        return fits
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted law."""
+
+    family: Family
+    bins: Bins
+    theta: Floats
+    law: Mixture  # of the bins' values without their noise, at a typical sigma
+    height: float  # the log posterior
+    evidence: float  # the log of the marginal likelihood times the prior odds
+    converged: bool
+
+    @property
+    def follows_sigma(self) -> bool:
+        """Whether the signal's law depends on a row's sigma."""
+        return self.family.slopes is not None or self.bins.trend.terms > 0
+
+    def law_at(self, sigma: float) -> Mixture:
+        """Return the signal's law for rows with this sigma."""
+        if self.family.slopes is not None:
+            return self.family.law(self.theta, self.bins.noise_score(sigma))
+        if not self.bins.trend.terms:
+            return self.law
+        location, scale = self.bins.trend.at(np.array(sigma))
+        return Mixture(self.law.weights, location + scale * self.law.means, scale * self.law.sds)
+
+
+def best(fits: list[Fit]) -> Fit:
+    """Return the fit with the most evidence."""
+    return max(fits, key=lambda fit: fit.evidence)
+
+
+def blank(components: int, parameters: int) -> tuple[Floats, Floats]:
+    """Return an offset and a design for a family to fill in."""
+    offset = np.zeros((4, components))
+    offset[NOISE] = 1
+    return offset, np.zeros((3, components, parameters))

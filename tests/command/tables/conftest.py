@@ -1,0 +1,34 @@
+import io
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import pytest
+
+from ot_shrink._command.measurements import measure_rows
+from ot_shrink._command.tables.cells import as_text
+from ot_shrink._command.tables.formats import read_table
+from ot_shrink._command.tables.table import Request
+
+
+def _read(content, column="z", *, decimal=None, **request):
+    content = content.encode() if isinstance(content, str) else content
+    table = read_table(io.BytesIO(content), Request(column, **request))
+    with ExitStack() as stack:
+        values = measure_rows(table, column, 1.0, decimal, stack).y[:]
+    rows, lines = [], []
+    for chunk in table.chunks():
+        rows += map(list, zip(*(as_text(c).to_pylist() for c in chunk.columns), strict=True))
+        lines += chunk.lines.tolist()
+    return SimpleNamespace(
+        names=table.names,
+        rows=rows,
+        lines=lines,
+        values=[None if value != value else value for value in values.tolist()],
+        notes="\n".join(table.notes.messages.values()),
+    )
+
+
+@pytest.fixture(scope="session")
+def read():
+    """Read a file's content as the command does; a missing value comes back as None."""
+    return _read

@@ -1,0 +1,110 @@
+"""The Newton kernel, against a log posterior written from the definition."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp, softmax
+from scipy.stats import multivariate_normal, norm
+
+from ot_shrink._input.rows import checked_rows
+from ot_shrink._prior import family, gaussians, logspline, stretch
+from ot_shrink._prior.bins import Bins
+from ot_shrink._prior.search import BINNING
+from ot_shrink._summary.passes import LocalSource, summarise
+
+
+def binned(y, sigma):
+    return Bins.of(summarise(LocalSource(checked_rows(y, sigma), 1)), BINNING)
+
+
+@pytest.fixture(scope="module")
+def bins():
+    rng = np.random.default_rng(0)
+    x = (rng.random(1500) < 0.5) * rng.gamma(5, size=1500)
+    sigma = rng.choice([0.7, 1.0, 1.6], 1500)
+    return binned(x + sigma * rng.normal(size=1500), sigma)
+
+
+def mixture_at(model, theta, score):
+    design = model.design if model.slopes is None else model.design + score * model.slopes
+    log_weights, means, log_sds = model.offset[:3] + design @ theta
+    sds = np.exp(log_sds)
+    return softmax(log_weights), means + (0 if model.chain is None else model.chain @ sds), sds
+
+
+def log_posterior(model, bins, theta):
+    total = -theta @ model.precision @ theta / 2 + bins.count * np.log(2 * np.pi) / 2
+    for group, sigma in bins.groups:
+        weights, means, sds = mixture_at(model, theta, bins.noise_score(sigma))
+        spread = np.sqrt(sds**2 + model.offset[3] * bins.noise[group, None])
+        terms = norm.logpdf(bins.values[group, None], means, spread)
+        total += bins.counts[group] @ logsumexp(terms, b=weights, axis=1)
+    return total
+
+
+def sparse_guess():
+    return family.Mixture(np.array([0.5, 0.5]), np.array([5.0, 0.0]), np.array([2.0, 1e-3]))
+
+
+FITS = {
+    "two Gaussians": lambda bins: gaussians.search(bins, -np.inf)[1],
+    "atoms": lambda bins: next(f for f in gaussians.search(bins, -np.inf) if f.family.atoms),
+    "slopes": lambda bins: gaussians.search(bins, -np.inf, sloped=True)[1],
+    "stretch": lambda bins: stretch.search(bins)[1],
+    "growing noise": lambda bins: stretch.search(bins, 0.3)[1],
+    "stretch and atom": lambda bins: stretch.search_with_atom(bins, sparse_guess())[1],
+    "log-spline": lambda bins: logspline.search(bins, -np.inf)[1],
+}
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_kernel_finds_the_mode_and_its_curvature(name, bins, cpu_path, monkeypatch):
+    rough = FITS[name](bins)
+    monkeypatch.setattr(family, "TOLERANCE", 1e-8)
+    fit = rough.family.fit(bins, rough.theta, 500)
+    model, theta = fit.family, fit.theta
+    assert fit.converged
+    assert fit.height == pytest.approx(log_posterior(model, bins, theta), abs=1e-6)
+    np.testing.assert_allclose(fit.law, mixture_at(model, theta, 0), rtol=1e-10, atol=1e-12)
+
+    # Steps of a tenth of a standard error or less, along the prior's own axes.
+    strengths, axes = np.linalg.eigh(model.precision)
+    lengths = 0.1 / np.sqrt(strengths + bins.count)
+    steps = (axes * lengths).T
+
+    def rise(step):
+        return log_posterior(model, bins, theta + step) - fit.height
+
+    ahead, behind = (np.array([rise(side * step) for step in steps]) for side in (1, -1))
+    assert np.abs(ahead - behind).max() < 1e-3
+    if cpu_path != "baseline" or len(theta) < 25:  # the twin's Hessian is slow
+        bends = ahead + behind
+        hessian = np.diag(bends)
+        for i, j in zip(*np.tril_indices(len(theta), -1), strict=True):
+            both = rise(steps[i] + steps[j]) + rise(-steps[i] - steps[j])
+            hessian[i, j] = hessian[j, i] = (both - bends[i] - bends[j]) / 2
+        log_determinant = np.linalg.slogdet(-hessian)[1] - 2 * np.log(lengths).sum()
+        volume = (np.log(strengths).sum() - log_determinant) / 2
+        assert fit.evidence == pytest.approx(fit.height + volume + model.log_odds, abs=0.02)
+
+
+def test_evidence_is_exact_when_only_a_mean_is_unknown():
+    y = np.random.default_rng(1).normal(0.7, 1.2, size=60)
+    offset, design = family.blank(1, 1)
+    offset[family.SD], design[family.MEAN] = np.log(0.5), 1
+    fit = family.Family("mean", offset, design, np.eye(1) / 4, 0).fit(binned(y, 1.0), np.zeros(1))
+    exact = multivariate_normal(np.zeros(60), 1.25 * np.eye(60) + 4).logpdf(y)
+    assert fit.evidence - 30 * np.log(2 * np.pi) == pytest.approx(exact, abs=1e-6)
+
+
+def test_a_fit_cut_short_says_so(bins):
+    fit = stretch.search(bins)[1]
+    assert not fit.family.fit(bins, np.zeros_like(fit.theta), max_steps=2).converged
+
+
+def test_a_point_far_from_every_component_keeps_its_likelihood(bins):
+    far = replace(bins, values=np.r_[bins.values[:-1], 1e3])
+    model = gaussians.search(bins, -np.inf)[0].family
+    fit = model.fit(far, np.zeros(3), max_steps=1)
+    assert fit.height == pytest.approx(log_posterior(model, far, np.zeros(3)), rel=1e-12)
