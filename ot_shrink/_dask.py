@@ -59,9 +59,17 @@ def map_chunks(apply: Callable[..., Any], y: Any, sigma: Any) -> Any:
     meta = apply(y._meta, common if per_row is None else np.zeros(0))
     task = _shared(partial(_apply, apply, common))
 
-    if _is_series(y) and (per_row is None or _cut_alike(y, per_row)):
-        # These partitions stay aligned with those of the frame from which y came.
+    # Dask assigns a column to a frame row by row only if it is made from the frame's partitions.
+    # Any other it joins by the index, whose labels may repeat unless the divisions are known.
+    if _is_series(y) and (per_row is None or _of_one_frame(y, per_row)):
         return y.map_partitions(_run_partition, per_row, task, meta=meta, align_dataframes=False)
+    if _is_series(y) and not y.known_divisions:
+        counts = y.map_partitions(_ones, meta=(y.name, np.int64)).cumsum()
+        whole = _whole("sigma", per_row, y.size.to_delayed())
+        return y.map_partitions(
+            _run_counted, counts, whole, task, meta=meta, align_dataframes=False
+        )
+    y = _settled(y)
     chunks = _chunks(y=y, sigma=per_row)
     parts = [dask.delayed(_run)(task, c.number, c.start, *c.pieces) for c in chunks]
     if _is_series(y):
@@ -102,6 +110,28 @@ def _run_partition(y: Any, sigma: Any, task: Callable[..., Any], partition_info:
     return _run(task, partition_info["number"] if partition_info else 0, None, y, sigma)
 
 
+def _ones(partition: Any) -> Any:
+    return type(partition)(1, partition.index, np.int64, partition.name)
+
+
+def _run_counted(y: Any, counts: Any, sigma: Any, task: Callable[..., Any]) -> Any:
+    """Run ``task`` on a partition, whose rows are numbered from 1 by ``counts``, and its sigmas."""
+    start = int(counts.iloc[0]) - 1 if len(y) else 0
+    return task(y, _by_position("sigma", sigma)[start : start + len(y)], start)
+
+
+def _whole(name: str, value: Any, rows: Any) -> Any:
+    """Return one node of the graph that holds all of a column, which must have so many rows."""
+    _require_column(name, value)
+    pieces = value.to_delayed() if is_dask(value) else [_shared(value)]
+    return dask.delayed(_joined)(name, rows, *pieces)
+
+
+def _joined(name: str, rows: int, *pieces: Any) -> Any:
+    require_same_length(name, sum(map(len, pieces)), rows)
+    return _stretch(name, 0, rows, *pieces)
+
+
 def _attempt(*arguments: Any) -> Any:
     """Return a refusal instead of raising it, so that the first bad row wins, not the fastest."""
     try:
@@ -136,14 +166,23 @@ def _chunks(**given: Any) -> list[_Chunk]:
     columns = {name: value for name, value in given.items() if value is not None}
     for name, value in columns.items():
         _require_column(name, value)
+    if len(columns) > 1 and _of_one_frame(*columns.values()):
+        # Optimised as one, they are read together, and without the frame's other columns.
+        y, *others = given.values()
+        options = {"meta": y._meta, "enforce_metadata": False, "align_dataframes": False}
+        bundles = y.map_partitions(_bundle, *others, **options).to_delayed()
+        return [
+            _Chunk(k, None, tuple(bundle[i] for i in range(len(given))))
+            for k, bundle in enumerate(bundles)
+        ]
+
+    columns = {name: _settled(value) for name, value in columns.items()}
     lead, first = next((name, value) for name, value in columns.items() if is_dask(value))
-    # Optimising each column by itself could join its partitions differently from the others'.
     pieces = {
-        name: list(value.to_delayed(optimize_graph=len(columns) == 1))
+        name: list(value.to_delayed(optimize_graph=len(columns) == 1 and not _is_series(value)))
         for name, value in columns.items()
         if is_dask(value)
     }
-
     starts: Sequence[int | None] = [None] * len(pieces[lead])
     sized = not _is_series(first) and not np.isnan(first.size)
     if sized or not all(value is first or _cut_alike(first, value) for value in columns.values()):
@@ -153,7 +192,7 @@ def _chunks(**given: Any) -> list[_Chunk]:
             require_same_length(name, edges[name][-1], edges["y"][-1])
         for name, value in columns.items():
             if name not in pieces:
-                rows = value.iloc if is_series(value, "pandas") else real_array(name, value)
+                rows = _by_position(name, value)
                 pieces[name] = [_shared(rows[a:b]) for a, b in pairwise(edges[lead])]
             elif edges[name] != edges[lead]:
                 pieces[name] = _recut(name, pieces[name], edges[name], edges[lead])
@@ -161,6 +200,19 @@ def _chunks(**given: Any) -> list[_Chunk]:
         _Chunk(k, start, tuple(pieces[name][k] if name in pieces else None for name in given))
         for k, start in enumerate(starts)
     ]
+
+
+def _bundle(*pieces: Any) -> tuple[Any, ...]:
+    return pieces
+
+
+def _settled(value: Any) -> Any:
+    """Return a Series as it will be computed: optimising drops columns, and joins partitions."""
+    return value.optimize() if _is_series(value) else value
+
+
+def _by_position(name: str, value: Any) -> Any:
+    return value.iloc if is_series(value, "pandas") else real_array(name, value)
 
 
 def _edges(value: Any, pieces: list[Any] | None) -> list[int]:
@@ -205,7 +257,16 @@ def _require_column(name: str, value: Any) -> None:
 
 def _cut_alike(a: Any, b: Any) -> bool:
     """Tell whether two Series' partitions pair off. Their indexes are checked as they are read."""
-    return _is_series(a) and _is_series(b) and a.divisions == b.divisions
+    return _is_series(a) and _is_series(b) and a.known_divisions and a.divisions == b.divisions
+
+
+def _of_one_frame(*columns: Any) -> bool:
+    """Tell whether all are Series made from the same partitions, by the test that Dask applies."""
+    if not all(map(_is_series, columns)):
+        return False
+    from dask.dataframe.dask_expr._expr import are_co_aligned
+
+    return bool(are_co_aligned(*(series.expr for series in columns)))
 
 
 def _is_series(value: Any) -> bool:

@@ -1,5 +1,5 @@
 import pickle
-from itertools import product
+from itertools import pairwise
 
 import dask
 import dask.array as da
@@ -7,6 +7,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from dask.dataframe.io.parquet.arrow import ArrowDatasetEngine
 from distributed import Client, LocalCluster
 
 import ot_shrink as ots
@@ -99,28 +100,67 @@ def test_mapping_computes_nothing(denoiser, kind):
     np.testing.assert_array_equal(lazy[1].compute(), denoiser.posterior_mean(Y, 1.0))
 
 
-@pytest.mark.parametrize(
-    ("source", "sigma_kind"),
-    [
-        *product(["pandas", "parquet"], ["number", "column", "numpy", "array"]),
-        *product(["csv"], ["number", "column"]),
-    ],
-)
-def test_result_can_be_assigned_to_its_frame(tmp_path, source, sigma_kind):
-    frame = dd.from_pandas(FRAME, npartitions=6)
+def stored(source, folder, frame=FRAME, parts=6):
+    """Return the frame, beside many other columns, as Dask reads it from ``source``."""
+    wide = dd.from_pandas(frame.assign(**{f"c{i}": 1.0 for i in range(20)}), npartitions=parts)
+    if source == "pandas":
+        return wide
     if source == "csv":  # each partition's index then starts from 0
-        frame.to_csv(tmp_path / "*.csv", index=False)
-        frame = dd.read_csv(tmp_path / "*.csv")
-    elif source == "parquet":
-        frame.to_parquet(tmp_path)
-        frame = dd.read_parquet(tmp_path)
-    given = {"number": 1.0, "column": frame.sigma, "numpy": SIGMA, "array": da.from_array(SIGMA)}
-    result = frame.assign(x=ots.denoise(frame.y, given[sigma_kind])).compute()
-    if not frame.known_divisions and sigma_kind in ("numpy", "array"):
-        result = result.sort_index()  # Dask joins such a column by its index
-    np.testing.assert_allclose(result.y, Y)
-    expected = ots.denoise(Y, 1.0 if sigma_kind == "number" else SIGMA)
-    np.testing.assert_allclose(result.x, expected, atol=1e-4)
+        wide.to_csv(folder / "*.csv", index=False)
+        return dd.read_csv(folder / "*.csv")
+    wide.to_parquet(folder, write_index=source != "parquet without index")
+    return dd.read_parquet(folder, calculate_divisions=source == "divided parquet")
+
+
+SOURCES = ["pandas", "csv", "parquet", "parquet without index", "divided parquet"]
+
+
+@pytest.mark.parametrize("sigma_kind", ["number", "column", "numpy", "array", "values", "other"])
+@pytest.mark.parametrize("source", SOURCES)
+def test_result_lands_on_its_own_rows_of_the_frame(denoiser, tmp_path, source, sigma_kind):
+    frame = stored(source, tmp_path / "frame")
+    sigma = {
+        "number": lambda: 1.0,
+        "column": lambda: frame.sigma,
+        "numpy": lambda: SIGMA,
+        "array": lambda: da.from_array(SIGMA, chunks=250),
+        "values": lambda: frame.sigma.values,
+        "other": lambda: stored(source, tmp_path / "other").sigma,
+    }[sigma_kind]()
+    extended = frame.assign(x=denoiser(frame.y, sigma))
+    # Dask joins the partitions of Parquet files when few of their columns are wanted.
+    for result in (extended.compute(), extended[["y", "x"]].compute()):
+        np.testing.assert_allclose(result.y, Y)
+        expected = denoiser(Y, 1.0 if sigma_kind == "number" else SIGMA)
+        np.testing.assert_allclose(result.x, expected, atol=1e-9)
+
+
+def test_series_in_as_many_partitions_may_be_cut_differently(denoiser):
+    def cut(series, *edges):
+        parts = [series.iloc[a:b] for a, b in pairwise([0, *edges, N])]
+        return dd.from_delayed([dask.delayed(part) for part in parts], meta=series.iloc[:0])
+
+    y, sigma = cut(FRAME.y, 0, 250, 250), cut(FRAME.sigma, 10, 300, 599)
+    np.testing.assert_array_equal(denoiser(y, sigma).compute(), denoiser(Y, SIGMA))
+    np.testing.assert_allclose(ots.fit(y, sigma)(Y, SIGMA), denoiser(Y, SIGMA), atol=1e-4)
+    with pytest.raises(ValueError, match="sigma has 601 rows and y has 600"):
+        denoiser(y, np.r_[SIGMA, 1]).compute()
+
+
+@pytest.mark.parametrize("sigma_kind", ["column", "numpy", "other"])
+def test_fit_reads_only_its_own_columns(denoiser, tmp_path, monkeypatch, sigma_kind):
+    frame, other = stored("parquet", tmp_path / "a"), stored("parquet", tmp_path / "b", parts=4)
+    names, read = set(), ArrowDatasetEngine._read_table
+
+    def watched(*arguments, **options):
+        table = read(*arguments, **options)
+        names.update(table.column_names)
+        return table
+
+    monkeypatch.setattr(ArrowDatasetEngine, "_read_table", watched)
+    sigma = {"column": frame.sigma, "numpy": SIGMA, "other": other.sigma}[sigma_kind]
+    np.testing.assert_allclose(ots.fit(frame.y, sigma)(Y, SIGMA), denoiser(Y, SIGMA), atol=1e-4)
+    assert names & set(frame.columns) == ({"y"} if sigma_kind == "numpy" else {"y", "sigma"})
 
 
 def test_filtered_frame_with_empty_partitions():
