@@ -6,7 +6,7 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -14,8 +14,9 @@ from pathlib import Path
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield an empty temporary file that takes the place of ``path`` if the block succeeds.
 
-    A path that cannot be written is refused on entry. An existing file keeps its mode, and a
-    symbolic link its target. A device or pipe cannot be replaced, so it is sent a copy.
+    A path that cannot be written is refused on entry. An existing file keeps who may use it, and a
+    symbolic link its target. A device or pipe cannot be replaced, so it is sent a copy, of which
+    its reader may take as little as it likes.
     """
     name = os.fspath(path)
     try:
@@ -40,7 +41,7 @@ def _copied_to(name: str) -> Iterator[Path]:
         draft = Path(folder, "draft")
         draft.touch()
         yield draft
-        with draft.open("rb") as source, open(name, "ab") as stream:
+        with suppress(BrokenPipeError), draft.open("rb") as source, open(name, "ab") as stream:
             shutil.copyfileobj(source, stream)
 
 
@@ -58,8 +59,18 @@ def _renamed_to(name: str, mode: int | None) -> Iterator[Path]:
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
         if mode is not None:
-            draft.chmod(stat.S_IMODE(mode))
+            _copy_access(target, draft)
         draft.replace(target)
     finally:
         if os.path.lexists(draft):
             draft.unlink()
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    """Copy the owner, the group, the mode and any access list, as far as this user may."""
+    facts = old.stat()
+    for owner, group in ((-1, facts.st_gid), (facts.st_uid, -1)):
+        with suppress(OSError, AttributeError):  # Windows has no chown.
+            os.chown(new, owner, group)
+    shutil.copystat(old, new)
+    os.utime(new)

@@ -41,6 +41,26 @@ def test_replacement_keeps_the_mode_and_the_link(tmp_path):
     assert stat.S_IMODE(path.stat().st_mode) == 0o640
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+def test_replacement_keeps_the_owner_and_the_group_but_is_new(tmp_path):
+    path = tmp_path / "out"
+    path.write_text("old")
+    os.chown(path, 1234, 1235)
+    os.utime(path, (0, 0))
+    write(path, "new")
+    assert (path.stat().st_uid, path.stat().st_gid) == (1234, 1235)
+    assert path.stat().st_mtime > 0
+
+
+def test_reader_that_stops_early_does_not_undo_other_files(tmp_path):
+    pipe = tmp_path / "pipe"
+    os.mkfifo(pipe)
+    with ThreadPoolExecutor(1) as pool, atomic_path(tmp_path / "other"):
+        pool.submit(lambda: pipe.open().close())
+        write(pipe, "x" * 2**20)
+    assert (tmp_path / "other").exists()
+
+
 def test_pipe_is_written_to_and_not_replaced(tmp_path):
     pipe = tmp_path / "pipe"
     os.mkfifo(pipe)
