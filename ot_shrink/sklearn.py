@@ -1,5 +1,6 @@
 """A scikit-learn transformer. It needs the ``sklearn`` extra."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from ot_shrink._api import fit
 from ot_shrink._extras import needs_extra
 from ot_shrink._input.arrays import floats, refuse
+from ot_shrink._input.series import is_series
 from ot_shrink._types import Floats
 
 with needs_extra("sklearn", "DistributionShrinker"):
@@ -24,9 +26,10 @@ class DistributionShrinker(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
 
     Parameters
     ----------
-    sigma : float or array_like of shape (n_features,)
-        The noise's standard deviation: one for all columns, or one for each. A column whose
-        sigma is 0 passes through unchanged.
+    sigma : float, array_like of shape (n_features,) or dict
+        The noise's standard deviation: one for all columns, or one for each. A dict, or a Series
+        whose labels name columns of ``X``, is matched by name. A column whose sigma is 0 passes
+        through unchanged.
     order, scores
         As in `ot_shrink.fit`.
 
@@ -48,7 +51,11 @@ class DistributionShrinker(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
     """
 
     def __init__(
-        self, sigma: ArrayLike = 1.0, *, order: float | str = "auto", scores: str = "auto"
+        self,
+        sigma: ArrayLike | Mapping[Any, float] = 1.0,
+        *,
+        order: float | str = "auto",
+        scores: str = "auto",
     ) -> None:
         self.sigma = sigma
         self.order = order
@@ -59,7 +66,7 @@ class DistributionShrinker(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         table = self._checked(X, reset=True, ensure_min_samples=2)
         options: dict[str, Any] = {"order": self.order, "scores": self.scores}
         denoisers = []
-        for index, sigma in enumerate(self._sigmas()):
+        for index, sigma in enumerate(self._sigmas(list(getattr(X, "columns", ())))):
             if np.count_nonzero(~np.isnan(table[:, index])) < 2:
                 raise ValueError(f"column {index} of X has fewer than 2 values; drop it first")
             denoisers.append(fit(table[:, index], sigma, **options))
@@ -84,8 +91,8 @@ class DistributionShrinker(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         refuse("X", table, np.isinf(table), "values must be finite, or NaN if missing")
         return table
 
-    def _sigmas(self) -> Floats:
-        sigma = floats("sigma", self.sigma)
+    def _sigmas(self, names: list[Any]) -> Floats:
+        sigma = floats("sigma", _in_order_of(names, self.sigma))
         if sigma.shape not in ((), (self.n_features_in_,)):
             raise ValueError(
                 f"sigma has shape {sigma.shape}, but X has {self.n_features_in_} columns; "
@@ -95,3 +102,24 @@ class DistributionShrinker(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
             "sigma", sigma, ~np.isfinite(sigma) | (sigma < 0), "it must be finite and at least 0"
         )
         return np.broadcast_to(sigma, self.n_features_in_)
+
+
+def _in_order_of(names: list[Any], sigma: Any) -> Any:
+    """Return the entries of ``sigma`` for the columns so named, if its labels refer to them."""
+    if isinstance(sigma, Mapping):
+        if not names:
+            raise ValueError("sigma is a dict, but X has no column names; pass a frame, or a list")
+    elif not is_series(sigma, "pandas") or list(sigma.index) == names:
+        return sigma
+    elif not sigma.index.isin(names).any() or (
+        list(sigma.index) == list(range(len(names))) and set(names) != set(sigma.index)
+    ):
+        return sigma  # Its labels are of something else, or only count its entries.
+    labels = list(sigma.keys())
+    for name in names:
+        if labels.count(name) != 1:
+            raise ValueError(
+                f"sigma has {labels.count(name)} entries for the column {name!r} of X; "
+                "give one for each column"
+            )
+    return [sigma[name] for name in names]

@@ -39,9 +39,27 @@ def test_pipeline_keeps_the_column_names(library):
 
 
 @pytest.mark.parametrize(
+    ("names", "sigma"),
+    [
+        ("ab", pd.Series({"b": 0.0, "a": 1.0})),
+        ("ab", pd.Series({"c": 5.0, "b": 0.0, "a": 1.0})),
+        ("ab", {"b": 0.0, "a": 1.0}),
+        ([1, 0], pd.Series([0.0, 1.0])),
+        ("ab", pd.Series({"a_se": 1.0, "b_se": 0.0})),
+        ([1, 2], pd.Series([1.0, 0.0])),
+    ],
+)
+def test_sigma_is_matched_by_name_where_its_labels_name_the_columns(names, sigma):
+    found = DistributionShrinker(sigma).fit_transform(pd.DataFrame(X, columns=list(names)))
+    np.testing.assert_array_equal(found, np.c_[ots.denoise(X[:, 0], 1.0), X[:, 1]])
+
+
+@pytest.mark.parametrize(
     ("sigma", "table", "message"),
     [
         ([1, 2, 3], X, "X has 2 columns"),
+        ({"a": 1, "b": 1}, X, "X has no column names"),
+        (pd.Series(1, ["b", "c"]), pd.DataFrame(X, columns=["a", "b"]), "0 entries for .* 'a'"),
         ([1, -2], X, r"sigma\[1\] is -2"),
         (1, [[1, 2], [np.inf, 3]], r"X\[1, 0\] is inf"),
         (1, [[np.nan, 2], [1, 3]], "column 0 of X has fewer than 2"),
