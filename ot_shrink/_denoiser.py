@@ -123,7 +123,7 @@ class Denoiser:
         half = half_width(state.sample, state.method, self._sigma is None, rows, level, generator)
         with np.errstate(over="ignore"):
             low, high = finite(centre - half), finite(centre + half)
-        return like(points, low.reshape(shape)), like(points, high.reshape(shape))
+        return like(points, low.reshape(shape), sigma), like(points, high.reshape(shape), sigma)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the denoiser as JSON, which `load` reads back with the same results, bit for bit.
@@ -179,7 +179,7 @@ def _mapped(
     table: Table, fitted: float | None, workers: int, y: Any, sigma: Any, start: int = 0
 ) -> Any:
     rows, shape = _rows("y", y, sigma, fitted, start)
-    return like(y, table(rows, workers).reshape(shape))
+    return like(y, table(rows, workers).reshape(shape), sigma)
 
 
 def _rows(

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ot_shrink._input.arrays import column, refuse, require_column
-from ot_shrink._input.series import is_series, require_same_index
+from ot_shrink._input.series import is_dask, require_same_index, split_nulls
 from ot_shrink._types import Floats, Indices
 
 # The shared variance counts for at least this many records, so that no group is ever exact.
@@ -128,12 +128,10 @@ def _moderated(squares: Floats, freedom: Floats) -> Floats:
 
 def _encode(groups: Any) -> tuple[NDArray[Any], Indices]:
     """Return the distinct labels and each record's position among them, or -1 if it has none."""
-    if is_series(groups, "pandas"):
-        is_missing = groups.isna().to_numpy()
-        present = groups[~is_missing].to_numpy()
-    elif is_series(groups, "polars"):
-        is_missing = groups.is_null().to_numpy()
-        present = groups.drop_nulls().to_numpy()
+    if is_dask(groups):
+        groups = groups.compute()
+    if split := split_nulls(groups):
+        is_missing, present = split
     else:
         # NumPy would turn a list that mixes text with numbers or NaN into text.
         array = np.asanyarray(groups, dtype=None if hasattr(groups, "dtype") else object)
@@ -141,8 +139,8 @@ def _encode(groups: Any) -> tuple[NDArray[Any], Indices]:
         is_missing = np.ma.getmaskarray(array)
         present = np.asarray(array)[~is_missing]
 
-    if present.dtype == object:
-        labels, found = _encode_objects(present)
+    if present.dtype.kind in "OT":  # NumPy's text of any length may hold None or NaN
+        labels, found = _encode_objects(present.astype(object, copy=False))
     else:
         labels, found = np.unique(present, return_inverse=True)
         labels = labels[labels == labels]  # NaN and NaT sort last, and equal nothing.
@@ -162,7 +160,9 @@ def _encode_objects(cells: NDArray[np.object_]) -> tuple[NDArray[Any], Indices]:
     positions = {label: index for index, label in enumerate(labels)}
     codes = np.fromiter((positions.get(cell, -1) for cell in cells), np.intp, len(cells))
     if {type(label) for label in labels} in ({str}, {int}, {float}):
-        return np.array(labels), codes
+        plain = np.array(labels)
+        if plain.tolist() == labels:  # Integers that fit no one type would be rounded.
+            return plain, codes
     return np.fromiter(labels, object, len(labels)), codes
 
 

@@ -1,6 +1,8 @@
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 import ot_shrink as ots
@@ -68,6 +70,9 @@ LABELS = ["b", "b", None, "a", "a", "c"]
         [label or pd.NA for label in LABELS],
         pd.Series(LABELS, dtype="category"),
         pl.Series(LABELS),
+        pa.array(LABELS),
+        np.array(LABELS, np.dtypes.StringDType(na_object=None)),
+        np.array([label or np.nan for label in LABELS], np.dtypes.StringDType(na_object=np.nan)),
         np.array([2, 2, np.nan, 1, 1, 3]),
         np.ma.masked_equal([2, 2, 0, 1, 1, 3], 0),
         pd.Series([2, 2, None, 1, 1, 3], dtype="Int64"),
@@ -80,6 +85,37 @@ def test_missing_labels_and_values_are_left_out(groups):
     np.testing.assert_array_equal(result.means, [5, 2, np.nan])
     np.testing.assert_array_equal(result.counts, [1, 2, 0])
     assert np.isnan(result.standard_errors).tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        list,
+        pa.array,
+        lambda ids: pa.chunked_array([ids[:3], ids[3:]]).dictionary_encode(),
+        lambda ids: pa.array(ids).dictionary_encode(null_encoding="encode"),
+        lambda ids: pd.array(ids, "Int64"),
+        lambda ids: pd.Index(ids, dtype="Int64"),
+        lambda ids: pd.Categorical(pd.array(ids, "Int64")),
+        lambda ids: pd.Series(ids, dtype="int64[pyarrow]"),
+        lambda ids: dd.from_pandas(pd.Series(ids, dtype="Int64"), npartitions=2),
+        pl.Series,
+        lambda ids: pl.Series(ids, dtype=pl.Int128),
+    ],
+)
+def test_long_labels_stay_apart_beside_a_missing_one(make):
+    result = ots.group_means([1, 2, 100, 5, 7], make([2**60, 2**60, None, 2**60 + 1, 2**60 + 1]))
+    assert (result.labels.tolist(), result.means.tolist()) == ([2**60, 2**60 + 1], [1.5, 6])
+
+
+def test_labels_that_fit_no_one_integer_type_come_back_whole():
+    labels = [-1, 2**63, 2**63 + 1]
+    assert ots.group_means(range(6), labels * 2).labels.tolist() == labels
+
+
+def test_null_among_arrows_encoded_values_is_missing():
+    values = pa.chunked_array([[1.0, None], [3.0]]).dictionary_encode()
+    assert ots.group_means(values, list("aaa")).counts.tolist() == [2]
 
 
 def test_labels_of_different_types_stay_apart():
