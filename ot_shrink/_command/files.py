@@ -1,13 +1,14 @@
 """The files that the command reads and writes, and errors that name them."""
 
+import hashlib
 import os
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import combinations
-from typing import IO
+from typing import IO, Any, cast
 
 import pyarrow as pa
 
@@ -35,6 +36,35 @@ def is_same_file(first: str, second: str) -> bool:
     if os.path.exists(first) and os.path.exists(second):
         return os.path.isfile(first) and os.path.samefile(first, second)
     return os.path.realpath(first) == os.path.realpath(second)
+
+
+def is_input(output: str | None, name: str, file: IO[bytes]) -> bool:
+    """Tell whether ``output`` is the input, which is called ``name`` and is open as ``file``."""
+    if output is None or not os.path.isfile(output):
+        return False
+    if name != "-" and (os.path.isfile(name) or os.path.isdir(name)):
+        return is_same_file(name, output)
+    if name == "-" and _leads_to(sys.stdin, output):
+        return True
+    # A pipe does not say where it comes from, but its content does.
+    if os.fstat(file.fileno()).st_size != os.path.getsize(output):
+        return False
+    with open(output, "rb") as other:
+        first, second = (
+            hashlib.file_digest(cast(Any, f), "sha256").digest() for f in (file, other)
+        )
+    file.seek(0)
+    return first == second
+
+
+def is_printed_to(name: str) -> bool:
+    return name != "-" and os.path.isfile(name) and _leads_to(sys.stdout, name)
+
+
+def _leads_to(stream: IO[str], name: str) -> bool:
+    with suppress(OSError):
+        return os.path.samestat(os.fstat(stream.fileno()), os.stat(name))
+    return False
 
 
 def require_distinct(names: dict[str, str | None]) -> None:

@@ -65,8 +65,10 @@ def measure_groups(
     means, errors, counts = summarise_groups(batches, len(labels))
     columns = [labels, *(pa.array(array, from_pandas=True) for array in (counts, means, errors))]
     names = [table.names[label_index], *(f"{reader.name}_{end}" for end in ("n", "mean", "se"))]
+    style = _with_decimal_style(table, [reader]).style
     groups = replace(
-        _with_decimal_style(table, [reader]),
+        table,
+        style=style and replace(style, header=None, measured=frozenset()),
         schema=pa.schema(zip(names, (c.type for c in columns), strict=True)),
         chunks=[Chunk(columns, np.arange(len(labels)))].__iter__,
     )

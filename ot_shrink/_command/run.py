@@ -2,22 +2,22 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
 import ot_shrink
 from ot_shrink._atomic import atomic_path
-from ot_shrink._command.files import is_same_file, naming, open_input, require_distinct
+from ot_shrink._command.extension import extended
+from ot_shrink._command.files import is_input, is_printed_to, naming, open_input, require_distinct
 from ot_shrink._command.measurements import Measurements, measure_groups, measure_rows
 from ot_shrink._command.spool import Spool, blocks
 from ot_shrink._command.summary import summary
-from ot_shrink._command.tables.formats import output_format, print_table, read_table, write_table
-from ot_shrink._command.tables.table import Chunk, Request, Table, quoted
+from ot_shrink._command.tables.formats import output_format, read_table, write_table
+from ot_shrink._command.tables.table import Request, Table, quoted
+from ot_shrink._command.tables.text_writer import print_table
 from ot_shrink._command.terminal import clear_progress, with_progress
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._map.method import Method
@@ -50,9 +50,10 @@ def run(options: Namespace) -> tuple[list[str], list[str]]:
 
             with naming(options.plot):
                 drafts[options.plot].write_bytes(draw(data, denoised, denoiser, options.plot))
-        if not _write(_extended(data, denoised), len(denoised), options.output, drafts):
-            return [], []
-        return list(data.table.notes.messages.values()), summary(data, denoised, denoiser)
+        table = extended(data.table, {f"{data.name}_denoised": denoised})
+        is_whole = _write(table, len(denoised), options.output, drafts)
+        lines = summary(data, denoised, denoiser) if is_whole else []
+        return list(table.notes.messages.values()), lines
 
 
 def _check(options: Namespace) -> None:
@@ -68,6 +69,8 @@ def _check(options: Namespace) -> None:
         output_format(options.output)
     elif sys.stdout is None:
         raise ValueError("standard output is closed; name a file with -o")
+    elif is_printed_to(options.file):
+        raise ValueError(f"standard output goes to {options.file} itself; name the output with -o")
     if options.plot:
         from ot_shrink._command.picture import image_format
 
@@ -89,14 +92,31 @@ def _sigma(options: Namespace, denoiser: Denoiser | None) -> str | float | None:
 
 def _measure(options: Namespace, sigma: str | float | None, stack: ExitStack) -> Measurements:
     request = Request(options.column, options.encoding, options.sheet)
-    table = read_table(open_input(options.file, stack), request)
+    file = open_input(options.file, stack)
+    for name in (options.save, options.plot):
+        if is_input(name, options.file, file):
+            raise ValueError(f"it comes from {name}, so give that output another name")
+    is_in_place = is_input(options.output, options.file, file)
+    table = read_table(file, request)
     if sigma is not None:
         data = measure_rows(table, options.column, sigma, options.decimal, stack)
     else:
         data = measure_groups(table, options.column, options.by, options.decimal, stack)
-    if options.output and table.notes.is_partial and is_same_file(options.file, options.output):
-        raise ValueError("it holds more than the output would, so give the output another name")
-    return data
+    return replace(data, table=_in_place(data.table, options.output)) if is_in_place else data
+
+
+def _in_place(table: Table, name: str) -> Table:
+    """Return ``table`` so that it may take the place of its file, if nothing would be lost."""
+    guess = table.notes.guessed_encoding
+    if table.notes.is_partial or (guess and output_format(name) != "text"):
+        doubt = ", or its encoding is in doubt" if guess else ""
+        raise ValueError(
+            f"it holds more than the output would{doubt}, so give the output another name"
+        )
+    if guess and table.style:
+        # Going back by the same code page undoes a wrong guess.
+        return replace(table, style=replace(table.style, encoding=guess, needs_bom=False))
+    return table
 
 
 def _fit(data: Measurements, options: Namespace) -> Denoiser:
@@ -111,33 +131,6 @@ def _fit(data: Measurements, options: Namespace) -> Denoiser:
         f"a fit needs at least 2 usable {'groups' if data.records else 'rows'}, "
         f"but column {quoted(data.name)} has {usable}"
     )
-
-
-def _extended(data: Measurements, denoised: Spool) -> Table:
-    """Return the table with the denoised column at its end, or in place of an earlier one."""
-    table = data.table
-    field = pa.field(f"{data.name}_denoised", pa.float64())
-    names = [*table.names, field.name]
-    index = names.index(field.name)
-    if index < len(table.names):
-        table.notes.add("replaced", f"replaced the column {quoted(field.name)}")
-
-    def chunks() -> Iterator[Chunk]:
-        done = 0
-        for chunk in table.chunks():
-            values = pa.array(denoised[done : done + len(chunk)], from_pandas=True)
-            done += len(chunk)
-            if done > len(denoised):
-                break
-            columns = list(chunk.columns)
-            columns[index : index + 1] = [values]
-            yield replace(chunk, columns=columns)
-        if done != len(denoised):
-            raise ValueError("the input changed while it was being read")
-
-    fields = list(table.schema)
-    fields[index : index + 1] = [field]
-    return replace(table, schema=pa.schema(fields, table.schema.metadata), chunks=chunks)
 
 
 def _write(table: Table, rows: int, name: str | None, drafts: dict[str, Path]) -> bool:

@@ -52,6 +52,25 @@ def matching(texts: pa.Array, pattern: str) -> NDArray[np.bool_]:
     return np.asarray(pc.match_substring_regex(texts, pattern))
 
 
+def content(texts: pa.Array) -> bytes:
+    """Return the bytes of all the strings, end to end."""
+    offsets = _offsets(texts)
+    return bytes(memoryview(texts.buffers()[2] or b"")[offsets[0] : offsets[-1]])
+
+
+def ends_in_digit(texts: pa.Array) -> NDArray[np.bool_]:
+    """Tell which strings do, many times quicker than a regular expression could."""
+    offsets, data = _offsets(texts), np.frombuffer(texts.buffers()[2] or b"\0", np.uint8)
+    last = data.take(offsets[1:] - 1, mode="clip")
+    return (offsets[1:] > offsets[:-1]) & (last >= ord("0")) & (last <= ord("9"))
+
+
+def _offsets(texts: pa.Array) -> NDArray[np.int32]:
+    if not len(texts):
+        return np.zeros(1, np.int32)
+    return np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1, 4 * texts.offset)
+
+
 def _spelled_out(value: object) -> str:
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False, default=_spelled_out)

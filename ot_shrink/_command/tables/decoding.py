@@ -1,13 +1,11 @@
-"""From a file's bytes to its lines: compression and character encodings."""
+"""From a file's bytes to its lines: character encodings."""
 
 import codecs
-import gzip
 import io
 import re
-import zlib
-from collections.abc import Callable
-from typing import IO, Any
+from typing import IO
 
+from ot_shrink._command.tables.compression import unpacked
 from ot_shrink._command.tables.table import Notes, Request, quoted
 
 # Bounds the memory taken by a file with no line ends. It allows a million columns.
@@ -24,36 +22,33 @@ _LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257"]
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 # Python's "surrogateescape" turns each byte that is not UTF-8 into one of these code points.
 _STRAY = "[\udc80-\udcff]"
+# Proper UTF-8, and the five bytes that Windows-1252 leaves undefined.
+_NOT_WESTERN = "[^\0-\x7f\udc80-\udcff]|[\udc81\udc8d\udc8f\udc90\udc9d]"
 _STRAY_TO_WESTERN = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 
 
-class _BorrowedText(io.TextIOWrapper):
-    def close(self) -> None:
-        """Leave the file to whoever opened it."""
-
-
 class TextSource:
-    """A seekable file, possibly gzipped, as text with its line ends as they are."""
+    """A seekable file, possibly compressed, as text with its line ends as they are."""
 
     def __init__(self, file: IO[bytes], request: Request, notes: Notes) -> None:
-        self._file, self._notes = file, notes
+        self._file, self._member, self._notes = file, request.sheet, notes
         self._size = file.seek(0, io.SEEK_END)
-        file.seek(0)
-        is_gzip = file.read(2) == b"\x1f\x8b"
-        file.seek(0)
-        binary: Any = gzip.GzipFile(fileobj=file, mode="rb") if is_gzip else file
-        sample = _unpacked(binary.read, _SAMPLE_BYTES)
-        binary.seek(0)
+        sample = unpacked(file, self._member, notes).read(_SAMPLE_BYTES)
+        if re.match(rb"PK\x03\x04|\x1f\x8b|PAR1[\0-\x08\x0e-\x1f]|(?s:.{257})ustar\0?[0 ]", sample):
+            raise ValueError("what is packed in it is not plain text; unpack it first")
         marked = next((name for mark, name in _MARKS.items() if sample.startswith(mark)), None)
         self.encoding = marked or request.encoding or self._guess_encoding(sample, request.column)
         self._mends = request.encoding is None and self.encoding.startswith("utf-8")
-        errors = "surrogateescape" if self._mends else "strict"
-        self._text = _BorrowedText(binary, self.encoding, errors, newline="")
+        # Whether some of the text cannot be Western, so that there is no one code page for it.
+        self._has_other = marked is not None
+        self.rewind()
 
     def rewind(self) -> None:
-        self._text.seek(0)
+        errors = "surrogateescape" if self._mends else "strict"
+        binary = unpacked(self._file, self._member, self._notes)
+        self._text = io.TextIOWrapper(binary, self.encoding, errors, newline="")
 
     @property
     def progress(self) -> float:
@@ -66,8 +61,8 @@ class TextSource:
     def block(self, size: int) -> str:
         """Return the next ``size`` characters and the rest of the line after them."""
         try:
-            text = _unpacked(self._text.read, size)
-            rest = _unpacked(self._text.readline, LONGEST_LINE)
+            text = self._text.read(size)
+            rest = self._text.readline(LONGEST_LINE)
         except UnicodeError:
             raise ValueError(
                 f"it is not valid {self.encoding} text; name its encoding with --encoding"
@@ -75,10 +70,17 @@ class TextSource:
         if len(rest) == LONGEST_LINE:
             raise ValueError(f"a line is longer than the limit of {LONGEST_LINE:,} characters")
         text += rest
-        if self._mends and not text.isascii() and (stray := re.search(_STRAY, text)):
+        return self._mended(text) if self._mends and not text.isascii() else text
+
+    def _mended(self, text: str) -> str:
+        """Read the bytes that are not UTF-8 as Western."""
+        self._has_other = self._has_other or bool(re.search(_NOT_WESTERN, text))
+        if stray := re.search(_STRAY, text):
             text = text.translate(_STRAY_TO_WESTERN)
             self._note_guess("cp1252", text, stray.start())
-        return str(text)
+        if self._has_other and self._notes.guessed_encoding:
+            self._notes.is_partial = True
+        return text
 
     def _guess_encoding(self, sample: bytes, column: str) -> str:
         even, odd = sample[::2].count(0), sample[1::2].count(0)
@@ -103,6 +105,7 @@ class TextSource:
     def _note_guess(self, encoding: str, text: str, position: int) -> None:
         before = re.split(r'[,;|"\t\r\n]', text[max(position - 20, 0) : position])[-1]
         after = re.split(r'[,;|"\t\r\n]', text[position : position + 20])[0]
+        self._notes.guessed_encoding = encoding
         self._notes.add(
             "encoding",
             f"the text is not UTF-8, and was read as {encoding}; "
@@ -127,10 +130,3 @@ def _code_page(sample: bytes, words: list[bytes], column: str) -> str:
         if best := from_bytes(joined, cp_isolation=others, threshold=0.5).best():
             return best.encoding
     return "utf-8" if pages[0] == "cp1252" else pages[0]
-
-
-def _unpacked(read: Callable[[int], Any], size: int) -> Any:
-    try:
-        return read(size)
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise ValueError(f"it is a damaged or incomplete gzip file ({error})") from None

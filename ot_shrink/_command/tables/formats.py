@@ -1,33 +1,31 @@
 """Choosing a reader by a file's content, and a writer by its name."""
 
-import gzip
 import re
-from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import IO
 
+from ot_shrink._command.tables.compression import inner_name, is_archive
 from ot_shrink._command.tables.retyping import retyped
-from ot_shrink._command.tables.table import Request, Table, TextStyle
+from ot_shrink._command.tables.table import Request, Table
 from ot_shrink._command.tables.text_reader import read_text
 from ot_shrink._command.tables.text_writer import write_text
 
 _FOREIGN_CONTENT = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook; save it as plain xlsx",
-    b"BZh91AY": "compressed with bzip2; unpack it first",
-    b"\xfd7zXZ": "compressed with xz; unpack it first",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
     b"%PDF-": "a PDF document; save the table as CSV or xlsx",
 }
 _BINARY_SUFFIXES = {".xlsx": "xlsx", ".parquet": "parquet", ".pq": "parquet"}
 # Names that promise something other than what would be written. Any other name gets text.
 _FOREIGN_SUFFIXES = (
     ".xls .xlsm .xlsb .ods .numbers .json .jsonl .xml .html .feather .arrow .h5 .npy .pkl .rds "
-    ".dta .sav .zip .bz2 .xz .zst .png .pdf .svg .xlsx.gz .parquet.gz"
+    ".dta .sav .png .pdf .svg .tar"
 )
 
 
 def read_table(file: IO[bytes], request: Request) -> Table:
     """Open a seekable file as a table, whatever its name."""
+    if is_archive(file):
+        return read_text(file, request)
     start = file.read(8)
     for signature, what in _FOREIGN_CONTENT.items():
         if start.startswith(signature):
@@ -48,12 +46,13 @@ def read_table(file: IO[bytes], request: Request) -> Table:
 
 def output_format(name: str) -> str:
     """Return "xlsx", "parquet" or "text", as a file called ``name`` should hold."""
-    for suffix in _FOREIGN_SUFFIXES.split():
-        if name.lower().endswith(suffix):
-            raise ValueError(
-                f"cannot write a table as {suffix}; use .csv, .tsv, .csv.gz, .xlsx or .parquet"
-            )
-    return _BINARY_SUFFIXES.get(PurePath(name).suffix.lower(), "text")
+    inner, outer = (PurePath(each).suffix.lower() for each in (inner_name(name), name))
+    if inner in _FOREIGN_SUFFIXES.split() or (inner != outer and inner in _BINARY_SUFFIXES):
+        suffix = inner if inner == outer else inner + outer
+        raise ValueError(
+            f"cannot write a table as {suffix}; use .csv, .tsv, .csv.gz, .xlsx or .parquet"
+        )
+    return _BINARY_SUFFIXES.get(outer, "text")
 
 
 def write_table(table: Table, rows: int, path: Path, name: str) -> None:
@@ -69,25 +68,4 @@ def write_table(table: Table, rows: int, path: Path, name: str) -> None:
 
             write_parquet(retyped(table), path)
         case _:
-            style = _text_style(table, PurePath(name.lower().removesuffix(".gz")).suffix)
-            with path.open("wb") as file:
-                if not name.lower().endswith(".gz"):
-                    return write_text(table, file, style)
-                # Digits barely shrink further at the slower levels.
-                with gzip.GzipFile("", "wb", compresslevel=3, fileobj=file, mtime=0) as packed:
-                    write_text(table, packed, style)
-
-
-def print_table(table: Table, stream: IO[bytes]) -> None:
-    write_text(table, stream, replace(_text_style(table, ""), needs_bom=False))
-    stream.flush()
-
-
-def _text_style(table: Table, suffix: str) -> TextStyle:
-    """Keep the input's style as far as the output's name allows."""
-    style = table.style or TextStyle(",")
-    if suffix in (".tsv", ".tab") or (style.delimiter == " " and suffix != ".csv"):
-        return replace(style, delimiter="\t")
-    if style.delimiter in ((",", ";") if suffix == ".csv" else (",", ";", "\t", "|")):
-        return style
-    return replace(style, delimiter=";" if style.decimal == "," else ",")
+            write_text(table, path, name)

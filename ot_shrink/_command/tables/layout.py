@@ -1,16 +1,20 @@
 """Finding the table among what surrounds it: titles, units, empty rows, totals and footnotes."""
 
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 from itertools import pairwise
 from statistics import mode
 
 import numpy as np
+import pyarrow as pa
 
-from ot_shrink._command.tables.cells import as_text, matching
+from ot_shrink._command.tables.cells import as_text, ends_in_digit, matching
 from ot_shrink._command.tables.names import matches
 from ot_shrink._command.tables.spelling import is_number, is_words
 from ot_shrink._command.tables.table import Chunk, Notes, quoted
+from ot_shrink._types import Indices
 
 Row = Sequence[str]
 
@@ -19,6 +23,7 @@ HEAD_ROWS = 1000
 # How far up from the end totals and footnotes are sought.
 _FOOTER_ROWS = 20
 _BRACKETED = re.compile(r"\s*(\(.+\)|\[.+\]|%)\s*")
+_BLANK = r"^[\s\p{Z}]*$"
 _TOTAL = (
     r"(?i)^\s*((grand|sub|overall)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt|итого|合计|合計"
     r"|mean|average|median)( général| general)?\s*:?\s*$"
@@ -55,7 +60,9 @@ def note_title(place: str, notes: Notes) -> None:
     notes.leave_out("title", f"left out what is above the header on {place}")
 
 
-def skips_units(rows: Sequence[Row], position: int, place: str, notes: Notes) -> bool:
+def skips_units(
+    rows: Sequence[Row], position: int, place: str, notes: Notes, missing: Sequence[str] = ()
+) -> bool:
     """Tell whether the first of ``rows``, which is at ``place``, holds units and not data."""
     if len(rows) < 2 or any(map(is_number, rows[0])):
         return False
@@ -67,29 +74,34 @@ def skips_units(rows: Sequence[Row], position: int, place: str, notes: Notes) ->
     # One word over a number is more likely a slip in the data, which must be reported.
     if position not in units or not (len(units) > 1 or _BRACKETED.fullmatch(units[position])):
         return False
+    # A word that comes again, but not in a copy of the header and its units, marks a missing value.
+    again = (row for row in rows[1:] if row != rows[0] and units[position] in row[position:][:1])
+    if units[position].strip() in missing or any(again):
+        return False
     notes.leave_out("units", f"left out {place}, taking {quoted(units[position])} for a unit")
     return True
 
 
 def records(chunks: Iterable[Chunk], position: int, word: str, notes: Notes) -> Iterator[Chunk]:
     """Yield ``chunks`` without empty rows and the footer; ``position`` is the column of numbers."""
-    held = None
+    held: deque[Chunk] = deque()
     for chunk in chunks:
-        chunk = _without_empty_rows(chunk, word, notes)
-        if held is None:
-            held = chunk
-        elif len(chunk) < _FOOTER_ROWS and len(held) < 2**20:
-            held = held.join(chunk)
-        else:
-            yield _with_totals_noted(held, word, notes)
-            held = chunk
-    assert held is not None
-    stop = _footer_start(held, position)
-    if stop < len(held):
-        label = quoted(_filled(_row(held, stop))[0])
-        notes.leave_out("footer", f"left out the footer, from {word} {held.lines[stop]}: {label}")
-        held = held.take(np.arange(stop))
-    yield _with_totals_noted(held, word, notes)
+        chunk = _without_empty_rows(chunk, position, word, notes)
+        if held and not len(held[-1]):
+            held.pop()
+        held.append(chunk)
+        while sum(map(len, held)) - len(held[0]) >= _FOOTER_ROWS:
+            yield _with_totals_noted(held.popleft(), word, notes)
+    end = reduce(Chunk.join, held)
+    stop = _footer_start(end, position)
+    if stop < len(end):
+        label = quoted(_filled(_row(end, stop))[0])
+        notes.leave_out("footer", f"left out the footer, from {word} {end.lines[stop]}: {label}")
+    for chunk in held:
+        kept = chunk if stop >= len(chunk) else chunk.take(np.arange(stop))
+        yield _with_totals_noted(kept, word, notes)
+        if (stop := stop - len(chunk)) <= 0:
+            break
 
 
 def _table_top(rows: Sequence[Row]) -> int:
@@ -100,16 +112,24 @@ def _table_top(rows: Sequence[Row]) -> int:
     return next((i for i, size in enumerate(sizes) if size >= max(min(usual, 2), usual - 1)), 0)
 
 
-def _without_empty_rows(chunk: Chunk, word: str, notes: Notes) -> Chunk:
+def _without_empty_rows(chunk: Chunk, position: int, word: str, notes: Notes) -> Chunk:
     if len(chunk.columns) == 1:
         return chunk  # Here an empty row is the only way to write a missing value.
-    is_empty = np.ones(len(chunk), bool)
-    for column in chunk.columns:
-        is_empty &= matching(as_text(column), r"^[\s\p{Z}]*$")
+    empty = _words_like(as_text(chunk.columns[position]), _BLANK)
+    is_empty = np.ones(len(empty), bool)
+    for column in chunk.take(empty).columns:
+        is_empty &= matching(as_text(column), _BLANK)
         if not is_empty.any():
             return chunk
-    notes.add("empty", f"left out empty rows, starting with {word} {chunk.lines[is_empty][0]}")
-    return chunk.take(np.flatnonzero(~is_empty))
+    empty = empty[is_empty]
+    notes.add("empty", f"left out empty rows, starting with {word} {chunk.lines[empty[0]]}")
+    return chunk.take(np.delete(np.arange(len(chunk)), empty))
+
+
+def _words_like(texts: pa.Array, pattern: str) -> Indices:
+    """Return the rows that match a pattern which nothing that ends in a digit can match."""
+    rows = np.flatnonzero(~ends_in_digit(texts))
+    return rows[matching(texts.take(rows) if len(rows) < len(texts) else texts, pattern)]
 
 
 def _footer_start(chunk: Chunk, position: int) -> int:
@@ -140,7 +160,7 @@ def _footer_start(chunk: Chunk, position: int) -> int:
 
 def _with_totals_noted(chunk: Chunk, word: str, notes: Notes) -> Chunk:
     labels = as_text(chunk.columns[0])
-    for index in np.flatnonzero(matching(labels, _TOTAL))[:1]:
+    for index in _words_like(labels, _TOTAL)[:1]:
         notes.add(
             "total",
             f"{word} {chunk.lines[index]} is labelled {quoted(labels[index].as_py())} but counts "

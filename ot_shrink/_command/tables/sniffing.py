@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 from ot_shrink._command.tables.layout import find_header, likely_header
 from ot_shrink._command.tables.names import matches, no_such_column
-from ot_shrink._command.tables.splitting import NO_DELIMITER, Dialect
+from ot_shrink._command.tables.row_names import has_row_names
+from ot_shrink._command.tables.splitting import NO_DELIMITER, Dialect, Record
 
 # Where several fit, the earlier wins: commas and spaces also occur in names and numbers.
 _DELIMITERS = "\t;|, "
@@ -19,10 +20,13 @@ class Head:
 
     dialect: Dialect
     names: list[str]
+    written_names: list[str]
     rows: list[list[str]]
     header_line: int
     # The line after the header, and after each of the rows.
     ends: list[int]
+    # Whether the rows start with a cell that had no name; None if they may, but are not read so.
+    has_row_names: bool | None = False
 
     @property
     def regularity(self) -> float:
@@ -41,11 +45,11 @@ def sniff(lines: Sequence[str], column: str) -> Head:
     for gap in delimiters:
         dialect = Dialect(gap, is_padded=True)
         records = list(dialect.split_records(list(lines)))[bool(declared) :]
-        rows = [cells for *_, cells in records]
+        rows = [record.cells for record in records]
         guesses.append(likely_header(rows))
         if header := find_header(rows, column):
             index, support = header
-            line = records[index][0]
+            line = records[index].start
             # Any title that mentions the column would pass for a header split at spaces.
             if gap != " " or (rows[index + 1 :] and _head(lines, line, dialect).regularity > 0.5):
                 found.append((support, gap != " ", len(rows[index]), -line))
@@ -71,6 +75,12 @@ def _best_head(lines: Sequence[str], line: int, delimiters: str, column: str) ->
         return whole
 
     padded = heads[max(ranks, key=ranks.__getitem__)]
+    if padded.dialect.delimiter == "\t" and " " in delimiters:
+        # Tabs that stand among spaces split only part of a line.
+        spaced = heads[-1]
+        is_partial = padded.regularity < 1 or not matches(padded.names, column)
+        if is_partial and spaced.regularity == 1 and spaced.rows and matches(spaced.names, column):
+            return spaced
     exact = _head(lines, line, replace(padded.dialect, is_padded=False))
     is_padded = (
         padded.dialect.delimiter == " "
@@ -81,18 +91,30 @@ def _best_head(lines: Sequence[str], line: int, delimiters: str, column: str) ->
 
 
 def _head(lines: Sequence[str], line: int, dialect: Dialect) -> Head:
-    records = list(dialect.split_records(list(lines[line:])))
-    names, *rows = (cells for *_, cells in records)
+    header, *records = dialect.split_records(list(lines[line:]))
+    names, written = header.cells, header.written
     # The sample may end in the middle of its last record.
-    body = [row for row in rows[:-1] or rows if row]
-    widths = {len(row) for row in body}
+    body = [row for row in records[:-1] or records if row.cells and row.cells != names]
+    if dialect.delimiter == " " and not _ends_in_space(lines[line + header.stop - 1]):
+        body = [_with_blank_end(row, lines[line + row.stop - 1], len(names)) for row in body]
+    widths = {len(row.cells) for row in body}
+    is_named: bool | None = False
     if dialect.delimiter == " " and names[:1] == ["#"] and widths == {len(names) - 1}:
-        names = names[1:]  # NumPy writes its header as a comment.
-    elif (
-        dialect.delimiter in "\t "
-        and widths == {len(names) + 1}
-        and all(row[-1].strip() for row in body)
-        and len({row[0] for row in body}) == len(body)
-    ):
-        names = ["", *names]  # R gives its column of row names no header.
-    return Head(dialect, names, rows, line, [line + stop for _, stop, _ in records])
+        names, written = names[1:], written[1:]  # NumPy writes its header as a comment.
+    elif names and widths == {len(names) + 1}:
+        is_named = has_row_names(header, body, dialect.delimiter)
+        if is_named:
+            names, written = ["", *names], ["", *written]
+    rows, ends = [row.cells for row in records], [line + row.stop for row in (header, *records)]
+    return Head(dialect, names, written, rows, line, ends, is_named)
+
+
+def _with_blank_end(row: Record, line: str, width: int) -> Record:
+    """Between spaces, a blank last cell shows only as one space at the end of the line."""
+    if len(row.cells) == width and _ends_in_space(line):
+        return row._replace(cells=[*row.cells, ""])
+    return row
+
+
+def _ends_in_space(line: str) -> bool:
+    return line.rstrip("\r\n").endswith(" ")

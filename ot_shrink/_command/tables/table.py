@@ -1,11 +1,13 @@
 """What every reader returns, and what every writer takes."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
+
+from ot_shrink._command.tables.records import Records
 
 
 @dataclass(frozen=True)
@@ -15,13 +17,14 @@ class Request:
     column: str
     encoding: str | None = None
     sheet: str | None = None
+    missing: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Chunk:
     """Consecutive rows, the line of the file on which each starts, and the share read so far."""
 
-    columns: list[pa.Array]
+    columns: Sequence[pa.Array]
     lines: NDArray[np.int64]
     progress: float = 1.0
 
@@ -29,7 +32,15 @@ class Chunk:
         return len(self.lines)
 
     def take(self, rows: NDArray[np.intp]) -> "Chunk":
-        return Chunk([c.take(rows) for c in self.columns], self.lines[rows], self.progress)
+        old = self.columns
+        columns = old.take(rows) if isinstance(old, Records) else [c.take(rows) for c in old]
+        return Chunk(columns, self.lines[rows], self.progress)
+
+    def with_columns(self, added: Mapping[int, pa.Array]) -> "Chunk":
+        """Return the rows with a column at each given position: a new one, or a replacement."""
+        if isinstance(self.columns, Records):
+            return replace(self, columns=replace(self.columns, added=added))
+        return replace(self, columns=list((dict(enumerate(self.columns)) | dict(added)).values()))
 
     def join(self, later: "Chunk") -> "Chunk":
         pairs = zip(self.columns, later.columns, strict=True)
@@ -44,6 +55,8 @@ class Notes:
     messages: dict[str, str] = field(default_factory=dict)
     # Whether the file holds more than the table, so that writing over it would lose something.
     is_partial: bool = False
+    # The code page that the text was taken to be in, where neither it nor the user said.
+    guessed_encoding: str | None = None
 
     def add(self, kind: str, message: str) -> None:
         self.messages.setdefault(kind, message)
@@ -61,6 +74,13 @@ class TextStyle:
     decimal: str | None = None
     # Excel takes UTF-8 for the local code page unless the file has a byte-order mark.
     needs_bom: bool = False
+    line_end: str = "\n"
+    # The names as they were written.
+    header: Records | None = None
+    # What to write in, if not UTF-8.
+    encoding: str | None = None
+    # The positions of the columns that were read as numbers.
+    measured: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)

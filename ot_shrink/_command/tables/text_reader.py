@@ -1,21 +1,27 @@
 """Reading delimited text, a block at a time."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ot_shrink._command.tables import layout
+from ot_shrink._command.tables.cells import content
 from ot_shrink._command.tables.decoding import LONGEST_LINE, TextSource
 from ot_shrink._command.tables.names import find_column
-from ot_shrink._command.tables.sniffing import DECLARATION, sniff
-from ot_shrink._command.tables.splitting import NO_DELIMITER, Dialect
+from ot_shrink._command.tables.sniffing import DECLARATION, Head, sniff
+from ot_shrink._command.tables.spelling import is_words
+from ot_shrink._command.tables.splitting import NO_DELIMITER, Record
 from ot_shrink._command.tables.table import Chunk, Notes, Request, Table, TextStyle
 
 # Characters in a block: enough to hide the cost of each call to Arrow, and little memory.
-BLOCK = 2**21
+BLOCK = 2**20
+# Cells that may be made up for the short lines of a block, which has about this many at most.
+_MOST_ABSENT_CELLS = 2**22
+_NAME_THEM = "if the rows start with row names, as R writes them, give those a name in the header"
 
 
 def read_text(file: IO[bytes], request: Request) -> Table:
@@ -29,22 +35,32 @@ def read_text(file: IO[bytes], request: Request) -> Table:
             raise ValueError(f"{error}. Also, {notes.messages['encoding']}") from None
         raise
     position = find_column(head.names, request.column)
+    _check_row_names(head, notes)
 
     gap = head.dialect.delimiter
     above = lines[bool(DECLARATION.fullmatch(lines[0])) : head.header_line]
     if "".join(above).replace(gap, "").strip():
         layout.note_title(f"line {head.header_line + 1}", notes)
-    first = head.ends[layout.skips_units(head.rows, position, f"line {head.ends[0] + 1}", notes)]
+    place = f"line {head.ends[0] + 1}"
+    has_units = layout.skips_units(head.rows, position, place, notes, request.missing)
+    first = head.ends[has_units]
+    line_end = _line_end(lines[head.ends[0] - 1]) or "\n"
 
     def chunks() -> Iterator[Chunk]:
         source.rewind()
         for _ in range(first):
             source.line()
-        found = _chunks(source, head.dialect, len(head.names), first + 1, notes)
+        found = _chunks(source, head, first + 1, line_end, notes)
+        found = (_without_headers(chunk, head, position, has_units, notes) for chunk in found)
         return layout.records(found, position, "line", notes)
 
-    is_from_excel = source.encoding != "utf-8" or "encoding" in notes.messages
-    style = TextStyle(None if gap == NO_DELIMITER else gap, needs_bom=is_from_excel)
+    header = Record(0, 1, head.names, head.written_names)
+    style = TextStyle(
+        None if gap == NO_DELIMITER else gap,
+        needs_bom=source.encoding != "utf-8" or "encoding" in notes.messages,
+        line_end=line_end,
+        header=head.dialect.gather([header], [line_end], len(head.names)),
+    )
     return Table(pa.schema((name, pa.string()) for name in head.names), chunks, notes, style)
 
 
@@ -59,31 +75,117 @@ def _first_lines(source: TextSource) -> list[str]:
     return lines
 
 
+def _check_row_names(head: Head, notes: Notes) -> None:
+    if head.has_row_names and not head.written_names[1].startswith('"'):
+        notes.add("row names", "the header is one cell short, so the first column is of row names")
+    elif head.has_row_names is None:
+        problem = f"each row has a blank cell more than the header has names; {_NAME_THEM}"
+        # R writes tabs or spaces, but so do programs that end every row with one.
+        if head.dialect.delimiter == "\t":
+            raise ValueError(f"{problem}, and otherwise end the header with a tab")
+        notes.add("row names", problem)
+
+
 def _chunks(
-    source: TextSource, dialect: Dialect, width: int, line: int, notes: Notes
+    source: TextSource, head: Head, line: int, line_end: str, notes: Notes
 ) -> Iterator[Chunk]:
-    yield Chunk([pa.array([], pa.string())] * width, np.empty(0, np.int64), 0.0)
+    dialect, width = head.dialect, len(head.names)
+    yield Chunk(dialect.gather([], [], width), np.empty(0, np.int64), 0.0)
     while block := source.block(BLOCK):
-        if len(block) < BLOCK:
-            block = _without_blank_end(block)
-        columns = dialect.split_regular(block, width)
-        if columns is not None:
-            starts = np.arange(line, line + len(columns[0]))
-            line += len(starts)
+        if len(block) < BLOCK and not (block := _without_blank_end(block)):
+            break
+        text = (block if _line_end(block) else block + line_end).encode()
+        if regular := dialect.split_regular(text, width):
+            columns, starts = regular
+            # Blank lines may follow the last record.
+            rest = text[columns.stops[-1, -1] :]
+            length = starts[-1] + max(rest.count(b"\n"), rest.count(b"\r"))
         else:
             lines = io.StringIO(block, newline="").readlines()
-            rows, numbers = [], []
-            for start, stop, cells in dialect.split_records(lines, source.line):
-                if stop > start + 1:
-                    _check_stray_quotes(lines[start:stop], dialect, width, line + start, notes)
-                if len(cells) != width:
-                    cells = _fitted(cells, dialect, width, line + start, notes)
-                rows.append(cells)
-                numbers.append(line + start)
-            columns = [pa.array([row[i] for row in rows], pa.string()) for i in range(width)]
-            starts = np.array(numbers, np.int64)
-            line += len(lines)
-        yield Chunk(columns, starts, source.progress)
+            rows = list(_irregular_records(lines, source, head, line, notes))
+            ends = [_line_end(lines[row.stop - 1]) or line_end for row in rows]
+            columns, starts = dialect.gather(rows, ends, width), np.array([r.start for r in rows])
+            length = len(lines)
+        yield Chunk(columns, (line + starts).astype(np.int64), source.progress)
+        line += length
+
+
+def _irregular_records(
+    lines: list[str], source: TextSource, head: Head, line: int, notes: Notes
+) -> Iterator[Record]:
+    """Yield records at the table's width. Of the blank lines only the first is needed."""
+    width, absent, has_blank = len(head.names), 0, False
+    for row in head.dialect.split_records(lines, source.line):
+        if row.stop > row.start + 1:
+            _check_stray_quotes(lines[row.start : row.stop], head, line + row.start, notes)
+        if len(row.cells) != width:
+            if width > 1 and not "".join(row.cells).strip():
+                if has_blank:
+                    continue
+                has_blank = True
+            absent += width - len(row.cells)
+            if absent > _MOST_ABSENT_CELLS:
+                raise ValueError(
+                    f"the header has {width:,} cells, but the lines up to {line + row.start} lack "
+                    f"more than the limit of {_MOST_ABSENT_CELLS:,}; fill them out"
+                )
+            row = _fitted(row, head, lines[row.stop - 1], line + row.start, notes)
+        yield row
+
+
+def _fitted(row: Record, head: Head, text: str, line: int, notes: Notes) -> Record:
+    """Return a record with too few or too many cells at the table's width, if nothing is lost."""
+    width, gap = len(head.names), head.dialect.delimiter
+    filled = [cell for cell in row.cells if cell.strip()]
+    problem = f"the header has {width} cells, but line {line} has {len(row.cells)}"
+    lead = []
+    if head.has_row_names and _bare(row.cells) == _bare(head.names[1:]):
+        lead = [""]
+    elif "".join(row.cells[width:]).strip():
+        raise ValueError(
+            f"{problem}; name every column, and put quotes around cells that hold {gap!r}"
+            + f"; {_NAME_THEM}" * (len(row.cells) == width + 1)
+        )
+    elif gap == " " and len(filled) > 1:
+        is_last_blank = len(row.cells) == width - 1 and text.rstrip("\r\n").endswith(" ")
+        if not (head.has_row_names and is_last_blank and "  " not in text):
+            raise ValueError(f"{problem}; between spaces, write a missing value as NA")
+    elif filled:
+        notes.add("ragged", f"{problem}; such lines are matched to the columns from the left")
+    cells, written = ((lead + each + [""] * width)[:width] for each in (row.cells, row.written))
+    return Record(row.start, row.stop, cells, written)
+
+
+def _without_headers(
+    chunk: Chunk, head: Head, position: int, has_units: bool, notes: Notes
+) -> Chunk:
+    """Leave out the copies of the header, and of its units, that joining files has left."""
+    for names in (head.names, *head.rows[:has_units]):
+        names = _bare((names + [""] * len(head.names))[: len(head.names)])
+        # Among names such as 2024, a copy cannot be told from data.
+        if not any(map(is_words, names)):
+            continue
+        key = position if is_words(names[position]) else list(map(is_words, names)).index(True)
+        cells = chunk.columns[key]
+        if names[key].encode() not in content(cells):
+            continue
+        rows = np.flatnonzero(pc.match_substring(cells, names[key]))
+        found = zip(*(column.to_pylist() for column in chunk.take(rows).columns), strict=True)
+        rows = rows[np.array([_bare(row) == names for row in found], bool)]
+        if len(rows):
+            first = chunk.lines[rows[0]]
+            notes.add("joined", f"left out copies of the header, starting with line {first}")
+            chunk = chunk.take(np.delete(np.arange(len(chunk)), rows))
+    return chunk
+
+
+def _bare(names: Sequence[str]) -> list[str]:
+    """A byte-order mark in the middle of a file is read as text, and so is a quote behind it."""
+    return [name.strip('\ufeff" \t') for name in names]
+
+
+def _line_end(text: str) -> str:
+    return "\r\n" if text.endswith("\r\n") else text[-1:] if text.endswith(("\r", "\n")) else ""
 
 
 def _without_blank_end(block: str) -> str:
@@ -91,26 +193,8 @@ def _without_blank_end(block: str) -> str:
     return block[:end] + io.StringIO(block[end:], newline="").readline() if end else ""
 
 
-def _fitted(cells: list[str], dialect: Dialect, width: int, line: int, notes: Notes) -> list[str]:
-    """Return a record with too few or too many cells at the table's width, if nothing is lost."""
-    filled = [cell for cell in cells if cell.strip()]
-    problem = f"the header has {width} cells, but line {line} has {len(cells)}"
-    if "".join(cells[width:]).strip():
-        raise ValueError(
-            f"{problem}; name every column, and put quotes around cells that hold "
-            f"{dialect.delimiter!r}"
-        )
-    if dialect.delimiter == " " and len(filled) > 1:
-        raise ValueError(f"{problem}; between spaces, write a missing value as NA")
-    if filled:
-        notes.add("ragged", f"{problem}; such lines are matched to the columns from the left")
-    return (cells + [""] * width)[:width]
-
-
-def _check_stray_quotes(
-    lines: list[str], dialect: Dialect, width: int, line: int, notes: Notes
-) -> None:
-    if all(text.count(dialect.delimiter) == width - 1 for text in lines):
+def _check_stray_quotes(lines: list[str], head: Head, line: int, notes: Notes) -> None:
+    if all(text.count(head.dialect.delimiter) == len(head.names) - 1 for text in lines):
         notes.add(
             "quotes",
             f"quotes join lines {line} to {line + len(lines) - 1} into one row; "

@@ -1,60 +1,122 @@
-"""Writing delimited text, in UTF-8."""
+"""Writing delimited text. Cells that came from text are written as they stood."""
 
 import codecs
-from collections.abc import Sequence
-from gzip import GzipFile
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path, PurePath
 from typing import IO
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ot_shrink._command.tables.cells import as_text, is_numeric
-from ot_shrink._command.tables.table import Table, TextStyle
+from ot_shrink._command.tables.cells import as_text, content, is_numeric
+from ot_shrink._command.tables.compression import inner_name, packed
+from ot_shrink._command.tables.records import Records
+from ot_shrink._command.tables.table import Table, TextStyle, quoted
 
 # What a spreadsheet would run as a formula, and the signed numbers and dashes that it would not.
 _FORMULA = r"^(\s*[-+=@]|[\t\r])"
 _HARMLESS = r"^\s*([-+][\d., ]*\d([eE][-+]?\d+)?%?|-inf|-+)\s*$"
 
 
-def write_text(table: Table, file: IO[bytes] | GzipFile, style: TextStyle) -> None:
-    """Write ``table``. Text from a typed file is kept from turning into formulas."""
-    assert style.delimiter
-    guards = table.style is None
+def write_text(table: Table, path: Path, name: str) -> None:
+    """Write ``table`` to ``path``, delimited and compressed as ``name`` asks."""
+    with packed(path, name) as file:
+        _write(table, file, _style(table, PurePath(inner_name(name)).suffix.lower()))
+
+
+def print_table(table: Table, stream: IO[bytes]) -> None:
+    _write(table, stream, replace(_style(table, ""), needs_bom=False))
+    stream.flush()
+
+
+def _style(table: Table, suffix: str) -> TextStyle:
+    """Keep the input's style as far as the output's name allows."""
+    style = table.style or TextStyle(",")
+    if suffix in (".tsv", ".tab") or (style.delimiter == " " and suffix != ".csv"):
+        return replace(style, delimiter="\t")
+    if style.delimiter in ((",", ";") if suffix == ".csv" else (",", ";", "\t", "|")):
+        return style
+    return replace(style, delimiter=";" if style.decimal == "," else ",")
+
+
+def _write(table: Table, file: IO[bytes], style: TextStyle) -> None:
     if style.needs_bom:
         file.write(codecs.BOM_UTF8)
-    _write_rows([pa.array([name]) for name in table.names], file, style, guards)
+    start = len(style.header or ())
+    names = {i: pa.array([name]) for i, name in enumerate(table.names[start:], start)}
+    header = replace(style.header, added=names) if style.header else list(names.values())
+    _write_rows(header, file, table, style)
     for chunk in table.chunks():
         if len(chunk):
-            _write_rows(chunk.columns, file, style, guards)
+            _write_rows(chunk.columns, file, table, style)
 
 
 def _write_rows(
-    columns: Sequence[pa.Array], file: IO[bytes] | GzipFile, style: TextStyle, guards: bool
+    columns: Sequence[pa.Array], file: IO[bytes], table: Table, style: TextStyle
 ) -> None:
-    lines = pc.binary_join_element_wise(
-        *(_cells(c, style, guards) for c in columns), style.delimiter
-    )
-    text = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")
-    file.write(text[0].as_buffer())
-    file.write(b"\n")
+    gap, end = style.delimiter, style.line_end
+    if isinstance(columns, Records):
+        end = columns.line_ends
+    *pieces, last = _pieces(columns, table, style)
+    if not isinstance(end, str):
+        last, end = pc.binary_join_element_wise(last, end, ""), ""
+    lines = pc.binary_join_element_wise(*pieces, last, gap)
+    text = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), end)[0]
+    file.write(text.as_buffer() if style.encoding is None else text.as_py().encode(style.encoding))
+    file.write(end.encode())
 
 
-def _cells(column: pa.Array, style: TextStyle, guards: bool) -> pa.Array:
+def _pieces(columns: Sequence[pa.Array], table: Table, style: TextStyle) -> Iterator[pa.Array]:
+    """Yield the text of each column, or of several that stay as they were written."""
+    if not isinstance(columns, Records):
+        yield from (_cells(column, table, style) for column in columns)
+        return
+    keeps_delimiter = columns.delimiter == style.delimiter
+    for is_added, run in groupby(range(len(columns)), columns.added.__contains__):
+        indices = list(run)
+        if keeps_delimiter and not is_added:
+            yield columns.written(indices[0], indices[-1])
+            continue
+        for index in indices:
+            cells = _cells(columns[index], table, style)
+            if not is_added and b'"' in columns.text:
+                cells = pc.if_else(columns.were_quoted(index), _enclosed(columns[index]), cells)
+            elif keeps_delimiter and columns.is_padded and index:
+                cells = pc.binary_join_element_wise(" ", cells, "")
+            yield cells
+
+
+def _cells(column: pa.Array, table: Table, style: TextStyle) -> pa.Array:
     texts = as_text(column)
     if is_numeric(column.type):
         if style.decimal != ",":
             return texts
         texts = pc.replace_substring(texts, ".", ",")
-    elif guards:
-        is_formula = pc.and_not(
-            pc.match_substring_regex(texts, _FORMULA), pc.match_substring_regex(texts, _HARMLESS)
-        )
-        texts = pc.if_else(is_formula, pc.binary_join_element_wise("'", texts, ""), texts)
+    elif table.style is None:
+        texts = _without_formulas(texts, table)
 
     # A search of the column's bytes is many times quicker than one of each cell.
-    special = f'"\r\n{style.delimiter}'
-    content = bytes(texts.buffers()[2] or b"")
-    if not any(byte in content for byte in special.encode()):
+    special, everything = f'"\r\n{style.delimiter}', content(texts)
+    if not any(byte in everything for byte in special.encode()):
         return texts
-    enclosed = pc.binary_join_element_wise('"', pc.replace_substring(texts, '"', '""'), '"', "")
-    return pc.if_else(pc.match_substring_regex(texts, f"[{special}]"), enclosed, texts)
+    return pc.if_else(pc.match_substring_regex(texts, f"[{special}]"), _enclosed(texts), texts)
+
+
+def _without_formulas(texts: pa.Array, table: Table) -> pa.Array:
+    """Keep the text of a typed file from turning into formulas."""
+    is_formula = pc.and_not(
+        pc.match_substring_regex(texts, _FORMULA), pc.match_substring_regex(texts, _HARMLESS)
+    )
+    for text in texts.filter(is_formula)[:1].to_pylist():
+        table.notes.add(
+            "guard",
+            f"put ' before text that a spreadsheet would run as a formula, such as {quoted(text)}; "
+            "write .xlsx or .parquet to keep it as it is",
+        )
+    return pc.if_else(is_formula, pc.binary_join_element_wise("'", texts, ""), texts)
+
+
+def _enclosed(texts: pa.Array) -> pa.Array:
+    return pc.binary_join_element_wise('"', pc.replace_substring(texts, '"', '""'), '"', "")

@@ -187,7 +187,7 @@ def test_total_that_may_be_data_is_kept_with_a_note(read):
         ("id z se\na 1 2\nb 2\nc 1 2\nd 1 2\n", "line 3 has 2"),
         ("id,z\na,oops\nb,1\nc,2\n", "line 2, column 'z': 'oops' is not a number"),
         ("z,id\n1,a\n2,b\n3,c\noops,\n", "line 5, column 'z': 'oops'"),
-        ("id,z\na,1\nid,z\nb,2\nc,3\n", "line 3, column 'z': 'z'"),
+        ("id,z\na,1\nb,2\nz,id\n3,c\n", "line 4, column 'z': 'id'"),
         ("z\n1\n1e999\n", "line 3, column 'z': '1e999' is not finite"),
         (gzip.compress(CLEAN.encode())[:-12], "damaged or incomplete gzip"),
         (bytes(range(256)), "not text"),
