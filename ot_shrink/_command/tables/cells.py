@@ -44,6 +44,8 @@ def as_text(column: pa.Array) -> pa.Array:
             return column.cast(pa.string()).fill_null("")
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             pass
+    if (plain := _with_times_as_text(column.type)) != column.type:
+        column = column.cast(plain)
     return pa.array(map(_spelled_out, column.to_pylist()), pa.string())
 
 
@@ -69,6 +71,18 @@ def _offsets(texts: pa.Array) -> NDArray[np.int32]:
     if not len(texts):
         return np.zeros(1, np.int32)
     return np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1, 4 * texts.offset)
+
+
+def _with_times_as_text(kind: pa.DataType) -> pa.DataType:
+    """Return a type that Python can hold, which has no nanoseconds and no year past 9999."""
+    inner = [kind.field(i) for i in range(kind.num_fields)]
+    plain = [field.with_type(_with_times_as_text(field.type)) for field in inner]
+    if plain == inner:
+        is_time = pa.types.is_timestamp(kind) or pa.types.is_date(kind)
+        return pa.string() if is_time or getattr(kind, "unit", "") == "ns" else kind
+    if pa.types.is_map(kind):
+        return pa.map_(*plain[0].type)
+    return pa.struct(plain) if pa.types.is_struct(kind) else pa.large_list(plain[0])
 
 
 def _spelled_out(value: object) -> str:
