@@ -12,7 +12,7 @@ import pytest
 
 import ot_shrink as ots
 from ot_shrink._command import spool, terminal
-from ot_shrink._command.tables import parquet, text_reader, workbook_writer
+from ot_shrink._command.tables import parquet_reader, text_reader, workbook_writer
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame(
@@ -70,7 +70,7 @@ def test_every_format_in_and_out_gives_the_librarys_bits(command, expected, sour
 def test_streaming_changes_no_bit(command, monkeypatch, source):
     FRAME.to_parquet("in.parquet")
     monkeypatch.setattr(text_reader, "BLOCK", 600)
-    monkeypatch.setattr(parquet, "BATCH_ROWS", 25)
+    monkeypatch.setattr(parquet_reader, "BATCH_ROWS", 25)
     monkeypatch.setattr(spool, "_BLOCK_ROWS", 17)
     rows = command(f"denoise {source} --column z --sigma-column SE")
     denoised = ots.denoise(FRAME.z, FRAME.se)

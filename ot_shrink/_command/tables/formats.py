@@ -38,7 +38,7 @@ def read_table(file: IO[bytes], request: Request) -> Table:
         raise ValueError("it is not a workbook, so it has no sheets; leave out --sheet")
     # A header may start with the letters of Parquet's signature, but has no control characters.
     if re.match(rb"PAR1[^\t\r\n -\xff]", start):
-        from ot_shrink._command.tables.parquet import read_parquet
+        from ot_shrink._command.tables.parquet_reader import read_parquet
 
         return read_parquet(file)
     return read_text(file, request)
@@ -64,7 +64,7 @@ def write_table(table: Table, rows: int, path: Path, name: str) -> None:
             check_fits_sheet(rows, len(table.names))
             write_workbook(retyped(table) if table.style else table, path)
         case "parquet":
-            from ot_shrink._command.tables.parquet import write_parquet
+            from ot_shrink._command.tables.parquet_writer import write_parquet
 
             write_parquet(retyped(table), path)
         case _:

@@ -83,6 +83,13 @@ class TextStyle:
     measured: frozenset[int] = frozenset()
 
 
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """What a file holds beside its cells. A writer of the same format may know how to keep it."""
+
+    extras: tuple[str, ...] = ()  # as a warning names them, if they are lost
+
+
 @dataclass(frozen=True)
 class Table:
     """A table that can be read any number of times, one pass at a time, in at least one chunk."""
@@ -91,6 +98,7 @@ class Table:
     chunks: Callable[[], Iterator[Chunk]]
     notes: Notes
     style: TextStyle | None = None
+    origin: Origin = field(default_factory=Origin)
 
     @property
     def names(self) -> list[str]:
