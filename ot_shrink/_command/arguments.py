@@ -12,12 +12,23 @@ from ot_shrink._map.method import ESTIMATORS
 _DENOISE_EXAMPLES = """\
   ot-shrink denoise genes.csv --column z --sigma 1 -o denoised.csv
   ot-shrink denoise schools.xlsx --column gain --sigma-column se -o out.xlsx --plot out.png
+  ot-shrink denoise limma.tsv --column logFC --t-column t -o denoised.tsv
+  ot-shrink denoise census.zip --column income --margin-column moe --confidence 0.9 --missing N
   ot-shrink denoise visits.parquet --column wait --by clinic
   ot-shrink denoise 2025.csv --column z --sigma 1 --save model.json -o 2025_denoised.csv
 """
 _APPLY_EXAMPLES = """\
   ot-shrink apply model.json 2026.csv --column z -o 2026_denoised.csv
 """
+# What a column may give in place of a standard error. The flag for each is --ROLE-column.
+_ERROR_COLUMNS = {
+    "sigma": "the column of standard errors",
+    "variance": "the column of their squares",
+    "t": "the column of t or z statistics",
+    "p": "the column of two-sided p-values",
+    "margin": "the column of margins of error, which are half an interval's width",
+    "lower": "the column of the intervals' lower ends; needs --upper-column",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -53,11 +64,9 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         epilog=f"examples:\n{_DENOISE_EXAMPLES}",
     )
     _add_table_arguments(denoise)
-    noise = denoise.add_argument_group("noise (give one)").add_mutually_exclusive_group(
-        required=True
-    )
+    noise = denoise.add_argument_group("noise (give one)").add_mutually_exclusive_group()
     noise.add_argument("--sigma", type=_sigma, metavar="S", help="the standard error of every row")
-    noise.add_argument("--sigma-column", metavar="NAME", help="the column of standard errors")
+    _add_error_arguments(denoise, noise)
     noise.add_argument(
         "--by",
         metavar="GROUP",
@@ -97,18 +106,67 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     )
     apply.add_argument("model", metavar="MODEL", help="a file written by denoise --save")
     _add_table_arguments(apply)
-    apply.add_argument(
-        "--sigma-column", metavar="NAME", help="the column of standard errors, if the fit had one"
-    )
+    noise = apply.add_argument_group(
+        "noise (give one, if the fit had an error for each row)"
+    ).add_mutually_exclusive_group()
+    _add_error_arguments(apply, noise)
     _add_reading_arguments(apply)
-    return parser.parse_args(argv)
+    options = parser.parse_args(argv)
+    _settle_errors(options, commands.choices[options.command])
+    return options
+
+
+def _add_error_arguments(
+    parser: argparse.ArgumentParser, noise: argparse._MutuallyExclusiveGroup
+) -> None:
+    for role, text in _ERROR_COLUMNS.items():
+        noise.add_argument(f"--{role}-column", metavar="NAME", help=text)
+    group = parser.add_argument_group("intervals, margins and p-values")
+    group.add_argument("--upper-column", metavar="NAME", help="the column of the upper ends")
+    group.add_argument(
+        "--confidence",
+        type=_confidence,
+        metavar="C",
+        help="of intervals or margins (default: 0.95)",
+    )
+    df = group.add_mutually_exclusive_group()
+    df.add_argument(
+        "--df", type=_df, metavar="D", help="they are Student's, with D degrees of freedom"
+    )
+    df.add_argument("--df-column", metavar="NAME", help="the same, with a number for each row")
+
+
+def _settle_errors(options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
+    """Gather the columns of errors by role, and refuse flags that would have no effect."""
+    names = {role: vars(options)[f"{role}_column"] for role in (*_ERROR_COLUMNS, "upper", "df")}
+    given = options.error_columns = {role: name for role, name in names.items() if name is not None}
+    if ("lower" in given) != ("upper" in given):
+        parser.error("--lower-column and --upper-column go together")
+    if options.confidence is None:
+        options.confidence = 0.95
+    elif not given.keys() & {"lower", "margin"}:
+        parser.error("--confidence is that of --margin-column, or of --lower-column")
+    has_df = "df" in given or options.df is not None
+    if has_df and not given.keys() & {"lower", "margin", "p", "t"}:
+        parser.error("degrees of freedom serve only to read p-values, intervals and margins")
 
 
 def _add_table_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="delimited text, gzipped or not, xlsx or Parquet; - is stdin"
+        "file",
+        metavar="FILE",
+        help="delimited text, compressed or not, xlsx or Parquet; - is stdin",
     )
     parser.add_argument("--column", required=True, metavar="NAME", help="the column to denoise")
+    parser.add_argument(
+        "--where",
+        type=_condition,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="use only these rows; the others stay, with empty results",
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -120,7 +178,17 @@ def _add_table_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading (needed only when a message asks for one)")
-    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument(
+        "--missing",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="CODE",
+        help="cells that count as missing, such as SUPP or -999",
+    )
+    group.add_argument(
+        "--sheet", metavar="NAME", help="the sheet of a workbook, or a file in a zip"
+    )
     group.add_argument(
         "--decimal", type=_decimal, metavar="{point,comma}", help="the numbers' decimal mark"
     )
@@ -129,16 +197,39 @@ def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _sigma(text: str) -> float:
+def _number(text: str, advice: str) -> float:
     try:
-        sigma = float(text[:-1] + "e-2" if text.endswith("%") else text)
+        return float(text[:-1] + "e-2" if text.endswith("%") else text)
     except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a number such as 0.5 or 2%; for a column, use --sigma-column"
-        ) from None
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as {advice}") from None
+
+
+def _sigma(text: str) -> float:
+    sigma = _number(text, "0.5 or 2%; for a column, use --sigma-column")
     if not 0 <= sigma < math.inf:
         raise argparse.ArgumentTypeError(f"it is {text}, but must be finite and not negative")
     return sigma
+
+
+def _confidence(text: str) -> float:
+    confidence = _number(text, "0.9 or 90%")
+    if not 0 < confidence < 1:
+        raise argparse.ArgumentTypeError(f"it is {text}, but must be a share such as 0.9 or 90%")
+    return confidence
+
+
+def _df(text: str) -> float:
+    df = _number(text, "12; for a column, use --df-column")
+    if not df > 0:
+        raise argparse.ArgumentTypeError(f"it is {text}, but must be positive")
+    return df
+
+
+def _condition(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"it is {text!r}; give NAME=VALUE, such as test=ADD")
+    return name, value
 
 
 def _order(text: str) -> float | str:

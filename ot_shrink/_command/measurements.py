@@ -2,15 +2,19 @@
 
 import math
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
+from ot_shrink._command.row_reader import RowReader, Rules
+from ot_shrink._command.selection import Selection
 from ot_shrink._command.spool import Spool, blocks
+from ot_shrink._command.standard_errors import ErrorColumns
 from ot_shrink._command.tables.cells import as_text, decoded
+from ot_shrink._command.tables.marks import missing_flags
 from ot_shrink._command.tables.names import find_column
 from ot_shrink._command.tables.numbers import NumberColumn, neighbouring_decimals
 from ot_shrink._command.tables.table import Chunk, Table, quoted
@@ -33,31 +37,35 @@ class Measurements:
     sigma: Column | float
     # For groups, the numbers of records that were used and skipped.
     records: tuple[int, int] | None = None
+    # Lines for the summary, on how the rows were picked and their errors worked out.
+    summary: Sequence[str] = ()
 
     def sigma_of(self, rows: slice) -> Floats | float:
         return self.sigma if isinstance(self.sigma, float) else self.sigma[rows]
 
 
 def measure_rows(
-    table: Table, column: str, sigma: str | float, decimal: str | None, stack: ExitStack
+    table: Table, column: str, sigma: ErrorColumns | float, rules: Rules, stack: ExitStack
 ) -> Measurements:
-    """Read each row's value, and its noise level if ``sigma`` names a column."""
-    names = [column, sigma] if isinstance(sigma, str) else [column]
-    readers = [NumberColumn(table, index, decimal) for index in _positions(table, names)]
-    y, *sigmas = _read_numbers(table, readers, stack)
+    """Read each row's value, and its noise level if ``sigma`` names columns."""
+    reader = RowReader(table, column, sigma, rules)
+    y, sigmas = reader.spooled(stack)
     _note_unlabelled_total(table, y)
-    table = _with_decimal_style(table, readers)
-    return Measurements(table, readers[0].name, y, sigmas[0] if isinstance(sigma, str) else sigma)
+    noise = sigmas if isinstance(sigma, ErrorColumns) else sigma
+    table = _with_decimal_style(table, reader.columns)
+    return Measurements(table, reader.name, y, noise, summary=reader.summary)
 
 
 def measure_groups(
-    table: Table, column: str, by: str, decimal: str | None, stack: ExitStack
+    table: Table, column: str, by: str, rules: Rules, stack: ExitStack
 ) -> Measurements:
     """Reduce records to a table of groups, in the order in which they first appear."""
-    value_index, label_index = _positions(table, [column, by])
-    reader = NumberColumn(table, value_index, decimal)
-    (values,) = _read_numbers(table, [reader], stack)
-    labels, codes = _read_labels(table, label_index, stack)
+    label_index = find_column(table.names, by)
+    if label_index == find_column(table.names, column):
+        raise ValueError(f"the column {quoted(column)} is given twice; name two different ones")
+    reader = RowReader(table, column, None, rules)
+    values, _ = reader.spooled(stack)
+    labels, codes = _read_labels(table, label_index, rules, stack)
 
     def batches() -> Iterator[tuple[Floats, Indices]]:
         return ((values[rows], codes[rows]) for rows in blocks(len(values)))
@@ -65,7 +73,7 @@ def measure_groups(
     means, errors, counts = summarise_groups(batches, len(labels))
     columns = [labels, *(pa.array(array, from_pandas=True) for array in (counts, means, errors))]
     names = [table.names[label_index], *(f"{reader.name}_{end}" for end in ("n", "mean", "se"))]
-    style = _with_decimal_style(table, [reader]).style
+    style = _with_decimal_style(table, reader.columns).style
     groups = replace(
         table,
         style=style and replace(style, header=None, measured=frozenset()),
@@ -74,56 +82,41 @@ def measure_groups(
     )
     table.notes.is_partial = True
     used = int(counts.sum())
-    return Measurements(groups, reader.name, means, errors, (used, len(values) - used))
+    records = used, len(values) - used
+    return Measurements(groups, reader.name, means, errors, records, reader.summary)
 
 
-def _positions(table: Table, names: list[str]) -> list[int]:
-    positions = [find_column(table.names, name) for name in names]
-    if len(set(positions)) < len(positions):
-        raise ValueError(f"the column {quoted(names[0])} is given twice; name two different ones")
-    return positions
-
-
-def _read_numbers(table: Table, readers: list[NumberColumn], stack: ExitStack) -> list[Spool]:
-    """Spool a column of values and perhaps one of noise levels, refusing what `fit` would."""
-    spools = [Spool(stack) for _ in readers]
-    for chunk in with_progress(table.chunks(), "reading"):
-        for reader, spool in zip(readers, spools, strict=True):
-            values = reader.read(chunk)
-            if reader is readers[0]:
-                is_bad, rule = (
-                    np.isinf(values),
-                    "is not finite; correct it, or leave the cell empty",
-                )
-            else:
-                is_bad, rule = values < 0, "is negative, which a standard error cannot be"
-            for row in np.flatnonzero(is_bad)[:1]:
-                text = as_text(chunk.columns[reader.index])[row].as_py()
-                raise reader.error(chunk.lines[row], text, rule)
-            spool.append(values)
-    were_right = [reader.settle() for reader in readers]
-    return spools if all(were_right) else _read_numbers(table, readers, stack)
-
-
-def _read_labels(table: Table, index: int, stack: ExitStack) -> tuple[pa.Array, Spool]:
-    """Return each group's first label, and each record's group, which is -1 for a blank label."""
-    known = {"": -1}
+def _read_labels(
+    table: Table, index: int, rules: Rules, stack: ExitStack
+) -> tuple[pa.Array, Spool]:
+    """Return each group's first label, and each record's group, which is -1 if it has none."""
+    known = dict.fromkeys(["", *(code.strip() for code in rules.missing)], -1)
+    unlabelled, selection = len(known), Selection(table, rules.where)
     labels, codes = [], Spool(stack, np.intp)
     for chunk in with_progress(table.chunks(), "grouping"):
-        column = decoded(chunk.columns[index])
+        rows = selection.rows(chunk)
+        column = decoded(chunk.columns[index]).take(rows)
         texts = as_text(column)
         if pa.types.is_floating(column.type):
             texts = as_text(pa.array(np.asarray(column), from_pandas=True))
         encoded = texts.dictionary_encode()
-        before = len(known) - 1
-        keys = (unicodedata.normalize("NFC", t.strip()) for t in encoded.dictionary.to_pylist())
-        lookup = np.array([known.setdefault(key, len(known) - 1) for key in keys], np.intp)
+        before = len(known) - unlabelled
+        keys = [unicodedata.normalize("NFC", t.strip()) for t in encoded.dictionary.to_pylist()]
+        for key in sorted({*keys} & {*rules.missing} - {""}):
+            table.notes.add(
+                f"label {key}", f"skipped the records labelled {quoted(key)} as missing"
+            )
+        lookup = np.array([known.setdefault(key, len(known) - unlabelled) for key in keys], np.intp)
         found = lookup[np.asarray(encoded.indices)]
         new = np.flatnonzero(found >= before)
         labels.append(column.take(new[np.unique(found[new], return_index=True)[1]]))
-        codes.append(found)
-    for label in known.keys() & {"NA", "N/A", "#N/A", "NaN", "NULL"}:
-        table.notes.add(label, f"{label!r} counts as a group; make it blank if it means missing")
+        groups = np.full(len(chunk), -1)
+        groups[rows] = found
+        codes.append(groups)
+    for label in ("NA", "N/A", "#N/A", "NaN", "NULL"):
+        if known.get(label, -1) >= 0:
+            cure = f"if it means missing, pass {missing_flags([label])}"
+            table.notes.add(label, f"{label!r} counts as a group; {cure}")
     return pa.concat_arrays(labels), codes
 
 
@@ -134,7 +127,9 @@ def _with_decimal_style(table: Table, readers: list[NumberColumn]) -> Table:
     marks = [reader.decimal for reader in readers if reader.decimal]
     if not marks and table.style.delimiter != ",":
         marks = sorted(neighbouring_decimals(table), reverse=True)
-    return replace(table, style=replace(table.style, decimal=marks[0] if marks else None))
+    measured = frozenset(reader.index for reader in readers)
+    style = replace(table.style, decimal=marks[0] if marks else None, measured=measured)
+    return replace(table, style=style)
 
 
 def _note_unlabelled_total(table: Table, y: Spool) -> None:

@@ -10,10 +10,13 @@ import numpy as np
 
 import ot_shrink
 from ot_shrink._atomic import atomic_path
+from ot_shrink._command.advice import likely_noise
 from ot_shrink._command.extension import extended
 from ot_shrink._command.files import is_input, is_printed_to, naming, open_input, require_distinct
 from ot_shrink._command.measurements import Measurements, measure_groups, measure_rows
+from ot_shrink._command.row_reader import Rules
 from ot_shrink._command.spool import Spool, blocks
+from ot_shrink._command.standard_errors import ErrorColumns
 from ot_shrink._command.summary import summary
 from ot_shrink._command.tables.formats import output_format, read_table, write_table
 from ot_shrink._command.tables.table import Request, Table, quoted
@@ -52,7 +55,7 @@ def run(options: Namespace) -> tuple[list[str], list[str]]:
                 drafts[options.plot].write_bytes(draw(data, denoised, denoiser, options.plot))
         table = extended(data.table, {f"{data.name}_denoised": denoised})
         is_whole = _write(table, len(denoised), options.output, drafts)
-        lines = summary(data, denoised, denoiser) if is_whole else []
+        lines = [*summary(data, denoised, denoiser), *data.summary] if is_whole else []
         return list(table.notes.messages.values()), lines
 
 
@@ -77,21 +80,22 @@ def _check(options: Namespace) -> None:
         image_format(options.plot)
 
 
-def _sigma(options: Namespace, denoiser: Denoiser | None) -> str | float | None:
-    """Return the noise level, or the name of its column, or None if groups will give it."""
-    column: str | None = options.sigma_column
+def _sigma(options: Namespace, denoiser: Denoiser | None) -> ErrorColumns | float | None:
+    """Return the noise level, or the columns that give it, or None if neither is known."""
     level: float | None = options.sigma if denoiser is None else denoiser._sigma
-    if denoiser is not None and (level is None) == (column is None):
-        raise ValueError(
-            f"{options.model} was fitted with a standard error for each row; pass --sigma-column"
-            if level is None
-            else f"{options.model} was fitted with sigma {level:g}; leave out --sigma-column"
-        )
-    return level if column is None else column
+    if not options.error_columns:
+        return level
+    if level is not None:
+        flag = f"--{next(iter(options.error_columns))}-column"
+        raise ValueError(f"{options.model} was fitted with sigma {level:g}; leave out {flag}")
+    return ErrorColumns(options.error_columns, options.confidence, options.df)
 
 
-def _measure(options: Namespace, sigma: str | float | None, stack: ExitStack) -> Measurements:
-    request = Request(options.column, options.encoding, options.sheet)
+def _measure(
+    options: Namespace, sigma: ErrorColumns | float | None, stack: ExitStack
+) -> Measurements:
+    request = Request(options.column, options.encoding, options.sheet, tuple(options.missing))
+    rules = Rules(options.decimal, options.missing, options.where)
     file = open_input(options.file, stack)
     for name in (options.save, options.plot):
         if is_input(name, options.file, file):
@@ -99,9 +103,17 @@ def _measure(options: Namespace, sigma: str | float | None, stack: ExitStack) ->
     is_in_place = is_input(options.output, options.file, file)
     table = read_table(file, request)
     if sigma is not None:
-        data = measure_rows(table, options.column, sigma, options.decimal, stack)
+        data = measure_rows(table, options.column, sigma, rules, stack)
+    elif options.by is not None:
+        data = measure_groups(table, options.column, options.by, rules, stack)
     else:
-        data = measure_groups(table, options.column, options.by, options.decimal, stack)
+        problem = (
+            "its noise is not given; pass one of --sigma --sigma-column --by"
+            if options.model is None
+            else f"{options.model} was fitted with an error for each row; pass --sigma-column"
+        )
+        others = "or a column of variances, t, p, intervals or margins (see --help)"
+        raise ValueError(f"{problem}, {others}{likely_noise(table.names, options.column)}")
     return replace(data, table=_in_place(data.table, options.output)) if is_in_place else data
 
 

@@ -36,6 +36,11 @@ _DIGITS = {
 }
 # Longer than any number that a program prints, and short enough for the patterns to be quick.
 _LONGEST = 400
+_STARS = re.compile(r"(?<=[\d)\]%]) *[*∗⁎★†‡]+")
+# "1.5 ± 0.3", "1.5 (0.3)" and "1.5 [0.9, 2.1]", each with or without its first number.
+_COMPOUND = re.compile(r"(.*?) *(?:[(\[]? *(?:±|\+/-|\+-) *([^)\]]+)[)\]]?|[(\[](.+)[)\]])")
+# What stands between the ends of an interval, in order of preference.
+_BETWEEN = [re.compile(gap) for gap in (" *; *", " +to +", " *, +", r"(?<=[\d%])(?:-| +- +)", ",")]
 
 
 class Reading(NamedTuple):
@@ -82,13 +87,48 @@ def read_number(text: str) -> Reading | None:
     return Reading(values, unit) if values else None
 
 
+def printed_parts(text: str) -> dict[str, str]:
+    """Return the numbers in a cell as tables print them, without stars and brackets.
+
+    The keys are some of "value", "spread", "lower" and "upper".
+    """
+    if len(text) > _LONGEST or not re.search(r"\d|\(", text):
+        return {}
+    # Stata's esttab writes ="1.5" to keep a spreadsheet from reformatting it.
+    plain = re.sub(r'^="(.*)"$', r"\1", text.translate(_TO_ASCII).strip())
+    plain = _STARS.sub("", plain)
+    parts = {"value": plain} if read_number(plain) else _interval(plain)
+    if found := _COMPOUND.fullmatch(plain):
+        value, spread, inner = found.groups()
+        tail = _interval(inner or "")
+        # In 1.234(5) the error is in units of the last digit.
+        is_concise = re.search(r"[.,]\d+\(\d+\)", plain)
+        if read_number(spread or inner) and not is_concise:
+            tail["spread"] = spread or inner
+        if not value:
+            parts |= tail
+        elif (tail or is_concise) and read_number(value) and value.strip("-"):
+            # In 5 ± 2% the error may be relative, or the sign may serve both.
+            is_alike = all(("%" in part) == ("%" in value) for part in tail.values())
+            parts = {"value": value} | (tail if is_alike else {})
+    return parts
+
+
 def is_number(text: str) -> bool:
-    reading = read_number(text)
+    reading = read_number(text) or read_number(printed_parts(text).get("value", text))
     return reading is not None and not reading.is_missing
 
 
 def is_words(text: str) -> bool:
-    return read_number(text) is None
+    return read_number(text) is None and not is_number(text)
+
+
+def _interval(text: str) -> dict[str, str]:
+    for gap in _BETWEEN:
+        ends = gap.split(text)
+        if len(ends) == 2 and all(end and read_number(end) for end in ends):
+            return {"lower": ends[0], "upper": ends[1]}
+    return {}
 
 
 def _value(digits: str, mark: str, unit: str) -> float:

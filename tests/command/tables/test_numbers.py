@@ -36,7 +36,6 @@ def test_spellings_of_missing(read, text):
     "text",
     [
         "<0.5",
-        "1.5*",
         "5 kg",
         "10²",
         "½",

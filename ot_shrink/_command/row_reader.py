@@ -1,0 +1,95 @@
+"""A pass over a table's columns of numbers, which checks them and spools values and errors."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from ot_shrink._command.advice import RatioWatch, note_mistaken_names
+from ot_shrink._command.row_checks import RowChecks
+from ot_shrink._command.selection import Selection
+from ot_shrink._command.spool import Spool
+from ot_shrink._command.standard_errors import ErrorColumns
+from ot_shrink._command.tables.marks import Marks
+from ot_shrink._command.tables.names import find_column
+from ot_shrink._command.tables.numbers import NumberColumn, Part
+from ot_shrink._command.tables.table import Table
+from ot_shrink._command.terminal import with_progress
+from ot_shrink._types import Floats, Indices
+
+# The roles that a cell such as "1.5 ± 0.3" or "1.5 (0.9, 2.1)" has a part of their own for.
+_OWN_PARTS = ("value", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What the user said of the cells, and of the rows to use."""
+
+    decimal: str | None = None
+    missing: Sequence[str] = ()
+    where: Sequence[tuple[str, str]] = ()
+
+
+class RowReader:
+    """Reads the column of values, and those that give their errors."""
+
+    def __init__(
+        self, table: Table, column: str, sigma: ErrorColumns | float | None, rules: Rules
+    ) -> None:
+        self._table, self._sigma, self._rules = table, sigma, rules
+        self._marks = Marks(rules.missing)
+        names = {"value": column, **(sigma.names if isinstance(sigma, ErrorColumns) else {})}
+        positions = {role: find_column(table.names, name) for role, name in names.items()}
+        self._columns: dict[str, NumberColumn] = {}
+        for role, index in positions.items():
+            is_shared = role != "value" and list(positions.values()).count(index) > 1
+            part = Part(role if role in _OWN_PARTS else "spread", is_shared)
+            self._columns[role] = NumberColumn(table, index, rules.decimal, self._marks, part)
+        self.columns = list(self._columns.values())
+        self.name = self.columns[0].name
+        self.summary: list[str] = []
+        own = {role: c.name for role, c in self._columns.items() if c.index != positions["value"]}
+        note_mistaken_names(own, table.notes)
+
+    def spooled(self, stack: ExitStack) -> tuple[Spool, Spool]:
+        """Return each row's value, and its error if columns give one; refuse what `fit` would."""
+        table, noise = self._table, self._sigma
+        values, errors = Spool(stack), Spool(stack)
+        selection, ratios = Selection(table, self._rules.where), RatioWatch(self.name)
+        checks = RowChecks(table, self._columns, self._marks)
+        for whole in with_progress(table.chunks(), "reading"):
+            rows = selection.rows(whole)
+            chunk = whole if len(rows) == len(whole) else whole.take(rows)
+            columns = {role: checks.read(role, chunk) for role in self._columns}
+            y = columns["value"]
+            if isinstance(noise, ErrorColumns):
+                sigma = noise.standard_errors(y, columns)
+                # A fit that failed may report an infinite estimate with no error.
+                y = np.where(np.isinf(y) & ~np.isfinite(sigma), np.nan, y)
+                errors.append(_scattered(sigma, rows, len(whole)))
+                ratios.add(y, sigma, columns)
+            elif noise is not None:
+                ratios.add(y, noise, columns)
+            checks.check(y, columns, chunk)
+            values.append(_scattered(y, rows, len(whole)))
+
+        self.summary = selection.finish()
+        checks.refuse_marks()
+        were_right = [column.settle() for column in self.columns]
+        if not all(were_right):
+            return self.spooled(stack)
+        checks.finish()
+        ratios.note(table.notes)
+        if isinstance(noise, ErrorColumns):
+            self.summary += noise.summary()
+        return values, errors
+
+
+def _scattered(values: Floats, rows: Indices, length: int) -> Floats:
+    """Return a column with ``values`` in ``rows``, and NaN elsewhere."""
+    if len(rows) == length:
+        return values
+    column = np.full(length, np.nan)
+    column[rows] = values
+    return column
