@@ -21,7 +21,7 @@ _SOURCES = {
     "t": "a t statistic",
     "p": "a p-value",
 }
-# Enough of a chunk to tell ratios by.
+# Enough rows to tell ratios by.
 _ROWS_JUDGED = 2000
 
 
@@ -65,27 +65,28 @@ class RatioWatch:
     """Watches a column for odds, hazard or risk ratios, whose noise is not added to them."""
 
     def __init__(self, name: str) -> None:
-        self._name, self._are_positive, self._look_so = name, True, False
+        self._name, self._are_positive = name, True
+        self._sample: dict[str, Floats] = {}
 
     def add(self, y: Floats, sigma: Floats | float, columns: Mapping[str, Floats]) -> None:
         self._are_positive = self._are_positive and not (y <= 0).any()
-        if self._are_positive and not self._look_so:
-            rows = np.flatnonzero(np.isfinite(y) & np.isfinite(sigma))[:_ROWS_JUDGED]
-            sigmas = np.broadcast_to(sigma, y.shape)[rows]
-            with np.errstate(all="ignore"):
-                self._look_so = len(rows) > 0 and self._judge(
-                    y[rows], sigmas, {role: column[rows] for role, column in columns.items()}
-                )
+        if self._are_positive and (room := _ROWS_JUDGED - len(self._sample.get("value", ()))):
+            rows = np.flatnonzero(np.isfinite(y) & np.isfinite(sigma))[:room]
+            for role, column in {**columns, "sigma": np.broadcast_to(sigma, y.shape)}.items():
+                self._sample[role] = np.append(self._sample.get(role, []), column[rows])
 
     def note(self, notes: Notes) -> None:
-        if self._are_positive and self._look_so:
+        if self._are_positive and len(self._sample.get("value", ())) and self._judge():
             notes.add(
                 "ratios",
                 f"column {quoted(self._name)} looks like odds ratios or the like, whose noise is "
                 "lognormal; if so, denoise their logarithm, with the error of the logarithm",
             )
 
-    def _judge(self, y: Floats, sigma: Floats, columns: Mapping[str, Floats]) -> bool:
+    @np.errstate(all="ignore")
+    def _judge(self) -> bool:
+        columns = self._sample
+        y, sigma = columns["value"], columns["sigma"]
         middle = np.median(y)
         if meaning(self._name) == "ratio":
             return bool(0.1 < middle < 10)

@@ -84,3 +84,10 @@ def test_failed_write_gets_one_message_and_leaves_nothing(name):
         f"ot-shrink: error: {name}: File too large\n",
     )
     assert list(Path().iterdir()) == [Path("in.csv")]
+
+
+def test_warnings_are_shown_when_the_reader_stops_early():
+    with subprocess.Popen([*COMMAND, *DENOISE], stdin=PIPE, stdout=PIPE, stderr=PIPE) as process:
+        process.stdout.close()
+        assert b"left out" in process.communicate(b"A title\n" + TABLE)[1]
+    assert process.returncode == 0

@@ -74,11 +74,12 @@ def skips_units(
     # One word over a number is more likely a slip in the data, which must be reported.
     if position not in units or not (len(units) > 1 or _BRACKETED.fullmatch(units[position])):
         return False
-    # A word that comes again, but not in a copy of the header and its units, marks a missing value.
-    again = (row for row in rows[1:] if row != rows[0] and units[position] in row[position:][:1])
-    if units[position].strip() in missing or any(again):
+    # A word that comes again below a number marks a missing value, and so do "<5" and "*".
+    unit, cells = units[position].strip(), ["".join(row[position:][:1]).strip() for row in rows]
+    is_again = any(cell == unit and is_number(above) for above, cell in pairwise(cells))
+    if is_again or unit in missing or unit.startswith(("<", ">", "*")):
         return False
-    notes.leave_out("units", f"left out {place}, taking {quoted(units[position])} for a unit")
+    notes.leave_out("units", f"left out {place}, taking {quoted(unit)} for a unit")
     return True
 
 

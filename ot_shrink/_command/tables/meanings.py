@@ -16,13 +16,12 @@ _PATTERNS = {
     "t": r"[tz]( ?(stat(istic)?|val(ue)?|score|ratio))?|stat(istic)?|wald z",
     "df": r"df( .+)?|dof|degrees of freedom",
     "ratio": r"(.+ )?(a?(or|hr|rr)|irr|(odds|hazard|risk|rate) ?ratio|relative risk|exp coef)",
-    "estimate": r"(.+ )?(mean|average|ave expr|median|beta|coef(ficient)?|est(imate)?|effect"
+    "estimate": r"(.+ )?(mean|average|ave expr|median|beta|est(imate)?"
     r"|log ?2? ?(fc|cpm|fold ?change))",
     "label": r"(.+ )?(\w{0,3}id|name|label|code|key|gene|symbol|snp|variant|marker|probe|term"
     r"|sample|subject|item|unit|group|team|school|site|city|town|county|state|region|country"
     r"|date|time|index|row|no)s?|",
 }
-STATISTICS = _PATTERNS.keys() - {"label"}
 
 
 def meaning(name: str) -> str | None:

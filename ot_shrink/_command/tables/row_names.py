@@ -7,7 +7,7 @@ with an unquoted comma. To mistake one for another would shift every column.
 import re
 from collections.abc import Sequence
 
-from ot_shrink._command.tables.meanings import STATISTICS, meaning
+from ot_shrink._command.tables.meanings import meaning
 from ot_shrink._command.tables.spelling import is_words
 from ot_shrink._command.tables.splitting import Record
 
@@ -17,7 +17,7 @@ def has_row_names(header: Record, body: Sequence[Record], delimiter: str) -> boo
     firsts = [row.cells[0] for row in body]
     are_words, are_distinct = all(map(is_words, firsts)), len(set(firsts)) == len(firsts)
     kind = meaning(header.cells[0])
-    if are_words and kind in STATISTICS:
+    if are_words and kind in ("estimate", "sigma"):
         return True
     if not are_distinct:
         return False

@@ -32,7 +32,7 @@ class Head:
     def regularity(self) -> float:
         """The share of the records that have a cell for each name, and no more."""
         width = len(self.names)
-        rows = [row for row in self.rows if "".join(row).strip()]
+        rows = [row for row in self.rows if "".join(row).strip() and row != self.names[1:]]
         fitting = sum(len(row) >= width and not "".join(row[width:]).strip() for row in rows)
         return fitting / len(rows) if rows else 1.0
 
@@ -75,7 +75,7 @@ def _best_head(lines: Sequence[str], line: int, delimiters: str, column: str) ->
         return whole
 
     padded = heads[max(ranks, key=ranks.__getitem__)]
-    if padded.dialect.delimiter == "\t" and " " in delimiters:
+    if padded.dialect.delimiter == "\t" and " " in delimiters and " " in "".join(lines[line:]):
         # Tabs that stand among spaces split only part of a line.
         spaced = heads[-1]
         is_partial = padded.regularity < 1 or not matches(padded.names, column)
@@ -93,10 +93,11 @@ def _best_head(lines: Sequence[str], line: int, delimiters: str, column: str) ->
 def _head(lines: Sequence[str], line: int, dialect: Dialect) -> Head:
     header, *records = dialect.split_records(list(lines[line:]))
     names, written = header.cells, header.written
-    # The sample may end in the middle of its last record.
-    body = [row for row in records[:-1] or records if row.cells and row.cells != names]
+    ended = records
     if dialect.delimiter == " " and not _ends_in_space(lines[line + header.stop - 1]):
-        body = [_with_blank_end(row, lines[line + row.stop - 1], len(names)) for row in body]
+        ended = [_with_blank_end(row, lines[line + row.stop - 1], len(names)) for row in records]
+    # The sample may end in the middle of its last record.
+    body = [row for row in ended[:-1] or ended if row.cells and row.cells != names]
     widths = {len(row.cells) for row in body}
     is_named: bool | None = False
     if dialect.delimiter == " " and names[:1] == ["#"] and widths == {len(names) - 1}:
@@ -104,7 +105,7 @@ def _head(lines: Sequence[str], line: int, dialect: Dialect) -> Head:
     elif names and widths == {len(names) + 1}:
         is_named = has_row_names(header, body, dialect.delimiter)
         if is_named:
-            names, written = ["", *names], ["", *written]
+            names, written, records = ["", *names], ["", *written], ended
     rows, ends = [row.cells for row in records], [line + row.stop for row in (header, *records)]
     return Head(dialect, names, written, rows, line, ends, is_named)
 
@@ -117,4 +118,4 @@ def _with_blank_end(row: Record, line: str, width: int) -> Record:
 
 
 def _ends_in_space(line: str) -> bool:
-    return line.rstrip("\r\n").endswith(" ")
+    return line.rstrip("\r\n").endswith((" ", "\t"))

@@ -7,6 +7,7 @@ from ot_shrink._command.tables.spelling import read_number
 
 
 def column(cells, gap="\t", beside="a"):
+    cells = (cell.replace('"', '""') for cell in cells)
     return f"id{gap}z\n" + "".join(f'{beside}{gap}"{cell}"\n' for cell in cells)
 
 
@@ -20,6 +21,7 @@ def column(cells, gap="\t", beside="a"):
         ("0,125", 0.125),
         ("0.7%", 0.007),
         ("+.5", 0.5),
+        *[(t, 1.5) for t in ["1.5*", "1,5 ***", "1.5†", "1.5 ± 0.3", "1.5** (0.3)", '="1.5*"']],
         ("9007199254740993", 2.0**53),
     ],
 )
@@ -46,6 +48,9 @@ def test_spellings_of_missing(read, text):
         "1-2",
         "-(1)",
         "1.2.2024",
+        "*",
+        "±1",
+        "1 (kg)",
     ],
 )
 def test_near_numbers_are_refused(read, text):

@@ -1,14 +1,19 @@
+import bz2
 import codecs
 import csv
 import gzip
 import io
+import lzma
+import zipfile
 from unittest import mock
 
+import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ot_shrink._command.tables import decoding, text_reader
+from ot_shrink._command.tables import compression, decoding, text_reader
 from ot_shrink._command.tables.splitting import Dialect
 
 CLEAN = "id,z,name\n0042,1.5,Zoë\n0043,-2.25,Al\n0044,1234.5,Bo\n"
@@ -20,7 +25,37 @@ def _block(request, monkeypatch):
     monkeypatch.setattr(text_reader, "BLOCK", request.param)
 
 
+def zipped(files):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in files.items():
+            archive.writestr(name, text)
+    return content.getvalue()
+
+
+def in_two_parts(compress):
+    return compress(CLEAN[:20].encode()) + compress(CLEAN[20:].encode())
+
+
 FORMS = {
+    "gzip in parts": in_two_parts(gzip.compress),
+    "bzip2": in_two_parts(bz2.compress),
+    "xz": in_two_parts(lzma.compress),
+    "zstd": in_two_parts(lambda data: pa.compress(data, "zstd", asbytes=True)),
+    "zip": zipped({"a/t.csv": CLEAN, "__MACOSX/a/._t.csv": "x", "README.txt": "z"}),
+    "tabs among spaces": CLEAN.replace(",", " \t", 3).replace(",", " "),
+    "spaces over tabs": CLEAN.replace(",", " ", 2).replace(",", "\t"),
+    "a tab and a space": "".join(
+        line.replace(",", "\t", 1) + "\n" for line in CLEAN.split()
+    ).replace(",", " "),
+    "trailing commas": CLEAN.replace("\n", ",\n").replace(",\n", "\n", 1),
+    "trailing tabs": CLEAN.replace("\n", ",\n").replace(",\n", "\n", 1).replace(",", "\t"),
+    "trailing spaces": CLEAN.replace("\n", ",\n").replace(",\n", "\n", 1).replace(",", " "),
+    "joined": CLEAN.replace("Al\n", "Al\nid,z,name\n"),
+    "joined with marks": CLEAN.replace("Al\n", 'Al\n\ufeff"id","z","name"\r\n'),
+    "joined with units": CLEAN.replace("Al\n", "Al\nid,z,name\n").replace(
+        "name\n", "name\n,(mm),\n"
+    ),
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 big-endian": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
@@ -64,6 +99,8 @@ def test_every_form_reads_as_the_clean_file(read, form):
         ("empty rows", "empty rows, starting with line 4"),
         ("units", "left out line 2"),
         ("total", "footer, from line 5: 'Total'"),
+        ("joined", "copies of the header, starting with line 4"),
+        ("zip", "read 'a/t.csv', and left out the rest"),
         ("cp1252", "'Zoë' looks wrong, pass --encoding"),
     ],
 )
@@ -135,6 +172,32 @@ def test_row_names_from_r_do_not_shift_the_columns(read, gap, more):
     assert read(content.replace(" ", gap)).values == [0.5, 0.7, 0.9]
 
 
+@pytest.mark.parametrize("gap", " \t,;")
+@pytest.mark.parametrize("lasts", [("0.5", "0.1", "0.2"), ("", "0.1", ""), ("", "", "")])
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_row_names_survive_blank_last_cells(read, gap, lasts, quote):
+    rows = [f"'g{i}' 10{i} {i}.5 {last}\n" for i, last in enumerate(lasts)]
+    content = "".join(["'baseMean' 'z' 'padj'\n", *rows]).replace("'", quote).replace(" ", gap)
+    table = read(content)
+    assert table.values == [0.5, 1.5, 2.5]
+    assert [row[3] for row in table.rows] == list(lasts)
+    assert read(content * 2).values == table.values * 2
+
+
+def test_row_names_that_may_be_a_first_column_are_never_passed_over(read):
+    content = "x,z,w\na,1.5,2.5,\nb,3.5,4.5,\nc,5.5,6.5,\n"
+    assert "row names" in read(content).notes
+    with pytest.raises(ValueError, match="row names"):
+        read(content.replace(",", "\t"))
+
+
+def test_table_in_a_zip_of_several_is_named(read):
+    content = zipped({"a.csv": "z\n1\n", "more/b.csv": "z\n2\n"})
+    assert read(content, sheet="b.csv").values == [2]
+    with pytest.raises(ValueError, match=r"'a.csv', 'more/b.csv'; name the table with --sheet"):
+        read(content)
+
+
 @pytest.mark.parametrize("name", ["Effect Size", " effect size ", "EFFECT_SIZE", '"effect\nsize"'])
 def test_names_match_in_any_case_and_spacing(read, name):
     assert read(f"id,{name}\na,1\n", "effect size").values == [1]
@@ -187,9 +250,13 @@ def test_total_that_may_be_data_is_kept_with_a_note(read):
         ("id z se\na 1 2\nb 2\nc 1 2\nd 1 2\n", "line 3 has 2"),
         ("id,z\na,oops\nb,1\nc,2\n", "line 2, column 'z': 'oops' is not a number"),
         ("z,id\n1,a\n2,b\n3,c\noops,\n", "line 5, column 'z': 'oops'"),
-        ("id,z\na,1\nb,2\nz,id\n3,c\n", "line 4, column 'z': 'id'"),
+        ("id,z\na,1\nb,2\nz,id\n3,c\n", "line 4, column 'z': 'id'.*in the same order"),
         ("z\n1\n1e999\n", "line 3, column 'z': '1e999' is not finite"),
         (gzip.compress(CLEAN.encode())[:-12], "damaged or incomplete gzip"),
+        (FORMS["bzip2"][:-12], "damaged or incomplete bzip2"),
+        (FORMS["xz"][:-12], "damaged or incomplete xz"),
+        (FORMS["zstd"][:-12], "damaged or incomplete zstd"),
+        (gzip.compress(FORMS["zip"]), "not plain text; unpack it first"),
         (bytes(range(256)), "not text"),
         (b"\xd0\xcf\x11\xe0 and so on", "old .xls"),
     ],
@@ -202,6 +269,31 @@ def test_bad_file_is_refused_with_its_cause(read, content, message):
 def test_endless_line_is_refused(read):
     with pytest.raises(ValueError, match="longer than the limit"):
         read(gzip.compress(b"z" * (decoding.LONGEST_LINE + 1), 1))
+
+
+def test_file_that_unpacks_without_end_is_refused(read, monkeypatch):
+    monkeypatch.setattr(compression, "_SMALL_BYTES", 1000)
+    with pytest.raises(ValueError, match="limit of 1,000 times its size"):
+        read(bz2.compress(b"z\n" + b"1\n" * 10**6))
+
+
+def test_short_lines_under_a_wide_header_are_refused(read, monkeypatch):
+    monkeypatch.setattr(text_reader, "_MOST_ABSENT_CELLS", 50)
+    with pytest.raises(ValueError, match="lack more than the limit"):
+        read("z" + ",a" * 100 + "\n1\n2\n")
+
+
+def test_quotes_that_never_close_are_followed_only_once():
+    class Counted(list):
+        reads = 0
+
+        def __getitem__(self, index):
+            self.reads += 1
+            return super().__getitem__(index)
+
+    lines = Counted(['a","b\n'] * 500)
+    assert len(list(Dialect(",").split_records(lines))) == 500
+    assert lines.reads < 10 * len(lines)
 
 
 TROUBLE = st.text('ab1 ,;\t|"\r\né', max_size=6)
@@ -236,8 +328,28 @@ def outcome(read, content):
     st.sampled_from(["", "z\n", "a,z\n", "z;a\n", "a z\n", "a, z\n"]),
     st.lists(st.sampled_from([*'z12,.;\t "\n\r#\0\ufeff', "Total", "\n1,2", "sep="]), max_size=25),
 )
-def test_arrow_and_the_plain_splitter_agree_on_any_text(read, header, pieces):
+def test_the_fast_and_the_plain_splitter_agree_on_any_text(read, header, pieces):
     content = header + "".join(pieces)
     with mock.patch.object(Dialect, "split_regular", return_value=None):
         plain = outcome(read, content)
     assert outcome(read, content) == plain
+
+
+@pytest.mark.parametrize("dialect", [Dialect(","), Dialect(",", True), Dialect(" ", True)])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_regular_block_is_split_as_its_records_are(dialect, end):
+    rng = np.random.default_rng(0)
+    cells = ["a", "é1", "1.5", '"a"', '""', '"a, b"', '"a""b"', '"\t"'] * 9 + ["", " a", 'a"', '"']
+    gaps = [" ", "\t", " \t "] if dialect.delimiter == " " else [","]
+    regular = 0
+    for _ in range(150):
+        widths = rng.choice([0, 2, 3], 4, p=[0.1, 0.02, 0.88])
+        lines = [rng.choice(gaps).join(rng.choice(cells, width)) + end for width in widths]
+        if found := dialect.split_regular("".join(lines).encode(), 3):
+            regular += 1
+            rows = [row for row in dialect.split_records(lines) if row.cells]
+            fast = found[0].take(np.flatnonzero(np.isin(found[1], [row.start for row in rows])))
+            assert [c.to_pylist() for c in fast] == [[r.cells[i] for r in rows] for i in range(3)]
+            for i in range(3):
+                assert fast.written(i, i).to_pylist() == [row.written[i] for row in rows]
+    assert regular > 50
