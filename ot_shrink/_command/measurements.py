@@ -17,7 +17,7 @@ from ot_shrink._command.tables.cells import as_text, decoded
 from ot_shrink._command.tables.marks import missing_flags
 from ot_shrink._command.tables.names import find_column
 from ot_shrink._command.tables.numbers import NumberColumn, neighbouring_decimals
-from ot_shrink._command.tables.table import Chunk, Table, quoted
+from ot_shrink._command.tables.table import Chunk, Origin, Table, quoted
 from ot_shrink._command.terminal import with_progress
 from ot_shrink._groups import summarise_groups
 from ot_shrink._input.rows import Column
@@ -79,6 +79,7 @@ def measure_groups(
         style=style and replace(style, header=None, measured=frozenset()),
         schema=pa.schema(zip(names, (c.type for c in columns), strict=True)),
         chunks=[Chunk(columns, np.arange(len(labels)))].__iter__,
+        origin=Origin(),
     )
     table.notes.is_partial = True
     used = int(counts.sum())

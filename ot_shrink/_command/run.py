@@ -18,7 +18,14 @@ from ot_shrink._command.row_reader import Rules
 from ot_shrink._command.spool import Spool, blocks
 from ot_shrink._command.standard_errors import ErrorColumns
 from ot_shrink._command.summary import summary
-from ot_shrink._command.tables.formats import output_format, read_table, write_table
+from ot_shrink._command.tables.formats import (
+    keeps_whole_file,
+    note_losses,
+    output_format,
+    read_folder,
+    read_table,
+    write_table,
+)
 from ot_shrink._command.tables.table import Request, Table, quoted
 from ot_shrink._command.tables.text_writer import print_table
 from ot_shrink._command.terminal import clear_progress, with_progress
@@ -96,12 +103,7 @@ def _measure(
 ) -> Measurements:
     request = Request(options.column, options.encoding, options.sheet, tuple(options.missing))
     rules = Rules(options.decimal, options.missing, options.where)
-    file = open_input(options.file, stack)
-    for name in (options.save, options.plot):
-        if is_input(name, options.file, file):
-            raise ValueError(f"it comes from {name}, so give that output another name")
-    is_in_place = is_input(options.output, options.file, file)
-    table = read_table(file, request)
+    table, is_in_place = _read(options, request, stack)
     if sigma is not None:
         data = measure_rows(table, options.column, sigma, rules, stack)
     elif options.by is not None:
@@ -117,10 +119,27 @@ def _measure(
     return replace(data, table=_in_place(data.table, options.output)) if is_in_place else data
 
 
+def _read(options: Namespace, request: Request, stack: ExitStack) -> tuple[Table, bool]:
+    """Open the input, and tell whether the output is to take its place."""
+    if options.file != "-" and (folder := Path(options.file)).is_dir():
+        table = read_folder(folder, request)
+        for name in filter(None, (options.output, options.save, options.plot)):
+            if Path(name).resolve().is_relative_to(folder.resolve()):
+                raise ValueError(f"{name} would count as one of its parts, so write it elsewhere")
+        return table, False
+    file = open_input(options.file, stack)
+    for name in (options.save, options.plot):
+        if is_input(name, options.file, file):
+            raise ValueError(f"it comes from {name}, so give that output another name")
+    is_in_place = is_input(options.output, options.file, file)
+    return read_table(file, request), is_in_place
+
+
 def _in_place(table: Table, name: str) -> Table:
     """Return ``table`` so that it may take the place of its file, if nothing would be lost."""
     guess = table.notes.guessed_encoding
-    if table.notes.is_partial or (guess and output_format(name) != "text"):
+    is_partial = table.notes.is_partial and not keeps_whole_file(table, name)
+    if is_partial or (guess and output_format(name) != "text"):
         doubt = ", or its encoding is in doubt" if guess else ""
         raise ValueError(
             f"it holds more than the output would{doubt}, so give the output another name"
@@ -147,6 +166,7 @@ def _fit(data: Measurements, options: Namespace) -> Denoiser:
 
 def _write(table: Table, rows: int, name: str | None, drafts: dict[str, Path]) -> bool:
     """Write the table, and tell whether its reader stayed to the end."""
+    note_losses(table, name)
     shown = replace(table, chunks=lambda: with_progress(table.chunks(), "writing"))
     with naming(name or "standard output"):
         if name:

@@ -88,6 +88,7 @@ class Origin:
     """What a file holds beside its cells. A writer of the same format may know how to keep it."""
 
     extras: tuple[str, ...] = ()  # as a warning names them, if they are lost
+    is_xlsx: bool = False
 
 
 @dataclass(frozen=True)

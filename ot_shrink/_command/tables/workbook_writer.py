@@ -1,15 +1,21 @@
-"""Writing an xlsx workbook of one sheet, in which text is never a formula."""
+"""Writing a new xlsx workbook of one sheet, in which text is never a formula."""
 
 import datetime
+import io
 import math
+import shutil
 import tempfile
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import IO
 
+import openpyxl
 import pyarrow as pa
-import xlsxwriter
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.utils import get_column_letter
 from openpyxl.utils.datetime import to_excel
 
 from ot_shrink._command.tables.cells import (
@@ -20,6 +26,7 @@ from ot_shrink._command.tables.cells import (
     decoded,
     is_numeric,
 )
+from ot_shrink._command.tables.markup import cell_xml, rewritten
 from ot_shrink._command.tables.table import Table
 
 _LONGEST_TEXT = 32_767
@@ -30,11 +37,9 @@ _FIRST_DAY = datetime.date(1900, 3, 1)
 _CURE = "write .csv or .parquet instead"
 
 
-class _Exact(float):
-    """A float that XlsxWriter prints in full, and not rounded to 16 digits."""
-
-    def __format__(self, spec: str) -> str:
-        return repr(self).removesuffix(".0")
+def column_width(name: str) -> int:
+    """Return room for a name and for any date, which Excel would otherwise show as ####."""
+    return min(max(len(name) + 2, 18), 40)
 
 
 def check_fits_sheet(rows: int, columns: int) -> None:
@@ -46,50 +51,65 @@ def check_fits_sheet(rows: int, columns: int) -> None:
 
 
 def write_workbook(table: Table, path: Path) -> None:
-    with tempfile.TemporaryDirectory(prefix="ot-shrink-") as folder:
-        book = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": folder})
-        book.use_zip64()
-        sheet = book.add_worksheet()
-        try:
-            _fill(book, sheet, table)
-            book.close()
-        except xlsxwriter.exceptions.FileCreateError as error:
-            raise error.args[0] from None
-        finally:
-            sheet.row_data_fh.close()
+    """Have openpyxl make all but the rows, whose numbers it would round and whose text alter."""
+    book = openpyxl.Workbook()
+    sheet = book.active
+    sheet.title, sheet.freeze_panes = "Sheet1", "A2"
+    letters = [get_column_letter(i + 1) for i in range(len(table.names))]
+    for letter, name in zip(letters, table.names, strict=True):
+        sheet.column_dimensions[letter].width = column_width(name)
+
+    @cache
+    def style(code: str) -> int:
+        cell = WriteOnlyCell(sheet)
+        cell.number_format = code or "General"
+        return int(cell.style_id)
+
+    with tempfile.TemporaryFile() as rows:
+        count = _write_rows(table, letters, style, rows)
+        book.save(frame := io.BytesIO())
+        with zipfile.ZipFile(frame) as parts, zipfile.ZipFile(path, "w") as archive:
+            for part in parts.infolist():
+                if f"/{part.filename}" != sheet.path:
+                    archive.writestr(part, parts.read(part))
+                    continue
+                xml = parts.read(part).decode()
+                xml = rewritten(
+                    xml, "dimension", lambda e: e.having(ref=f"A1:{letters[-1]}{count}")
+                )
+                start, end = rewritten(xml, "sheetData", lambda e: e.holding("\0")).split("\0")
+                part.file_size += rows.tell()  # By this, zipfile knows whether it needs ZIP64.
+                rows.seek(0)
+                with archive.open(part, "w") as entry:
+                    entry.write(start.encode())
+                    shutil.copyfileobj(rows, entry)
+                    entry.write(end.encode())
 
 
-def _fill(book: Any, sheet: Any, table: Table) -> None:
-    style = cache(lambda code: book.add_format({"num_format": code}))
-    sheet.freeze_panes(1, 0)
-    for column, name in enumerate(table.names):
-        # Excel shows a date that is too wide for its column as ####.
-        sheet.set_column(column, column, min(max(len(name) + 2, 18), 40))
-        _write_text(sheet, 0, column, name)
-    row = 0
-    for chunk in table.chunks():
-        for cells in zip(*map(_cells, chunk.columns), strict=True):
-            row += 1
-            check_fits_sheet(row, len(cells))
-            for column, (value, code) in enumerate(cells):
-                if isinstance(value, str):
-                    _write_text(sheet, row, column, value)
-                elif isinstance(value, bool):
-                    sheet.write_boolean(row, column, value)
-                else:
-                    sheet.write_number(row, column, _Exact(value), style(code))
+def _write_rows(
+    table: Table, letters: list[str], style: Callable[[str], int], file: IO[bytes]
+) -> int:
+    """Write the XML of the header and of each row, and return how many there are."""
+    header = tuple((name, "") for name in table.names)
+    body = (row for c in table.chunks() for row in zip(*map(_cells, c.columns), strict=True))
+    for number, row in enumerate(chain([header], body), 1):
+        check_fits_sheet(number - 1, len(row))
+        cells = []
+        for letter, (value, code) in zip(letters, row, strict=True):
+            if isinstance(value, str):
+                _check_fits_cell(value, number)
+            if value != "":
+                cells.append(cell_xml(f"{letter}{number}", value, style(code)))
+        file.write(f'<row r="{number}">{"".join(cells)}</row>'.encode())
+    return number
 
 
-def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
-    if len(text) > _LONGEST_TEXT:
+def _check_fits_cell(text: str, row: int) -> None:
+    # Excel counts an emoji as two characters.
+    if len(text.encode("utf-16-le")) > 2 * _LONGEST_TEXT:
         raise ValueError(
-            f"a cell in row {row + 1} has more than Excel's {_LONGEST_TEXT:,} characters; {_CURE}"
+            f"a cell in row {row} has more than Excel's {_LONGEST_TEXT:,} characters; {_CURE}"
         )
-    if text.startswith("<r>") and text.endswith("</r>"):
-        # Given whole, XlsxWriter would take it for its own markup.
-        sheet.write_rich_string(row, column, text[0], text[1], text[2:])
-    elif text:
-        sheet.write_string(row, column, text)
 
 
 def _cells(column: pa.Array) -> Iterator[tuple[str | bool | float, str]]:

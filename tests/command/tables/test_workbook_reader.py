@@ -1,9 +1,14 @@
 import datetime
 import io
+import random
 import zipfile
+from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
+import xlsxwriter
+import xlwt
 
 from ot_shrink._command.tables import workbook_reader
 
@@ -104,3 +109,94 @@ def test_too_many_cells_are_refused(read, monkeypatch):
     monkeypatch.setattr(workbook_reader, "MAX_CELLS", 5)
     with pytest.raises(ValueError, match="5 cells; save the sheet as CSV"):
         read(workbook(data=TABLE))
+
+
+def written(fill, **options):
+    with xlsxwriter.Workbook(file := io.BytesIO(), options) as book:
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["z", 1.5, 2.5])
+        sheet.write(0, 1, "t")
+        fill(book, sheet)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("inline", [False, True])
+@pytest.mark.parametrize("text", ["Site_x0020_Name", "a_x0001_b", "ax005F_b", "a\x01\r", "\uffff"])
+def test_text_that_is_or_looks_escaped_reads_as_typed(read, text, inline):
+    content = written(lambda _, sheet: sheet.write(2, 1, text), constant_memory=inline)
+    assert read(content).rows[1][-1] == text
+
+
+@pytest.mark.parametrize(
+    ("number", "value", "text"),
+    [(14, 45385, "2024-04-03"), (31, 45385, "2024-04-03"), (14, 20240403, "20240403")],
+    ids=["local date", "East Asian date", "too large for a date"],
+)
+def test_built_in_date_formats_are_known(read, number, value, text):
+    content = written(lambda b, s: s.write(1, 1, value, b.add_format({"num_format": number})))
+    assert read(content).rows[0][1] == text
+
+
+def test_hidden_rows_count_and_get_a_warning(read):
+    table = read(written(lambda _, sheet: sheet.set_row(1, options={"hidden": True})))
+    assert table.values == [1.5, 2.5]
+    assert "hidden or filtered rows" in table.notes
+
+
+def test_long_repeated_text_is_cut_into_chunks_or_refused(read, monkeypatch):
+    content = workbook(data=[["z", "t"], *([i, "x" * 100] for i in range(50))])
+    monkeypatch.setattr(workbook_reader, "_CHUNK_CHARACTERS", 700)
+    assert read(content).values == list(range(50))
+    monkeypatch.setattr(workbook_reader, "MAX_CHARACTERS", 4000)
+    with pytest.raises(ValueError, match="limit of 4,000 characters"):
+        read(content)
+
+
+def test_strict_dialect_is_read(read):
+    content = workbook(data=TABLE)
+    for name in ("spreadsheetml/2006/main", "officeDocument/2006/relationships"):
+        old, new = f"schemas.openxmlformats.org/{name}", f"purl.oclc.org/ooxml/{name}"
+        content = edited(content, old.encode(), new.replace("/2006", "").encode())
+    assert read(content).values == [1.5, 2.5]
+
+
+def old_workbook(kind, **sheets):
+    file = io.BytesIO()
+    if kind == "ods":
+        with pd.ExcelWriter(file, engine="odf") as book:
+            for title, rows in sheets.items():
+                frame = pd.DataFrame(rows, dtype=object)
+                frame.to_excel(book, sheet_name=title, header=False, index=False)
+        return file.getvalue()
+    book, day = xlwt.Workbook(), xlwt.easyxf(num_format_str="yyyy-mm-dd")
+    for title, rows in sheets.items():
+        sheet = book.add_sheet(title)
+        for r, row in enumerate(rows):
+            for i, value in enumerate(row):
+                sheet.write(r, i, value, *[day] * isinstance(value, datetime.date))
+    book.save(file)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("kind", ["xls", "ods"])
+@pytest.mark.parametrize("seed", range(3))
+def test_other_workbooks_read_as_the_same_xlsx_does(read, kind, seed):
+    rng = random.Random(seed)
+    pool = [None, "0042", "é 中", 7, -0.125, True, datetime.date(2024, 1, 31)]
+    rows = [[None, *rng.choices(pool, k=3), round(rng.gauss(), 6)] for _ in range(30)]
+    sheets = {"empty": [], "data": [[None] * 5, ["Report", *[None] * 4], [None, *"abcz"], *rows]}
+    assert read(old_workbook(kind, **sheets)) == read(workbook(**sheets))
+
+
+@pytest.mark.parametrize("kind", ["xls", "ods"])
+def test_other_workbooks_say_what_they_lose_or_that_they_are_damaged(command, read, kind):
+    content = old_workbook(kind, data=TABLE)
+    Path("in").write_bytes(content)
+    assert (
+        "without the input's formats" in command("denoise in --column z --sigma .1 -o o.xlsx").err
+    )
+    assert [row[:2] for row in openpyxl.load_workbook("o.xlsx").active.values] == [
+        *map(tuple, TABLE)
+    ]
+    with pytest.raises(ValueError, match="damaged"):
+        read(content[:600])
