@@ -26,6 +26,7 @@ bench: .venv/with-bench
 
 ratios: .venv/with-bench
 	.venv/bin/python benchmarks/ratios.py
+	.venv/bin/python benchmarks/beside_polars.py
 
 accuracy: .venv/with-bench
 	.venv/bin/python benchmarks/accuracy.py

@@ -14,11 +14,20 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 TARGET_BYTES = 10**9
 # The input, the output and three spooled columns, with room to spare.
 DISK_BYTES_PER_ROW = 130
 BATCH_ROWS = 10**6
+
+
+class Usage(NamedTuple):
+    """A process's peak resident bytes, its seconds, and its seconds of processor time."""
+
+    peak: int
+    seconds: float
+    cpu: float
 
 
 def generate(path: Path, rows: int) -> None:
@@ -38,21 +47,34 @@ def generate(path: Path, rows: int) -> None:
             file.write_table(pa.table([ids, y, se], schema=schema))
 
 
-def measure(source: Path, rows: int) -> tuple[int, float, float]:
-    """Return the command's peak resident bytes, its seconds, and its seconds of processor time."""
-    command = [sys.executable, "-m", "ot_shrink", "denoise", source.name, "--column", "y"]
-    command += ["--sigma-column", "se", "-o", f"out{source.suffix}"]
-    environment = os.environ | {"TMPDIR": str(source.parent)}
+def write_input(path: Path, rows: int) -> Path:
+    # A child's peak starts from its parent's, so this process must stay small.
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(generate, path, rows).result()
+    return path.resolve()
+
+
+def measure_process(command: list[str], folder: str) -> tuple[Usage, str]:
+    """Run ``command`` in ``folder``, and return what it took and what it said."""
     start = time.perf_counter()
     with subprocess.Popen(
-        command, cwd=source.parent, env=environment, stderr=subprocess.PIPE, text=True
+        command, cwd=folder, env=os.environ | {"TMPDIR": folder}, stderr=subprocess.PIPE, text=True
     ) as process:
         report = process.stderr.read()
         _, status, usage = os.wait4(process.pid, 0)
-    if status or f"{rows:,} used" not in report:
-        sys.exit(f"The command did not denoise every row:\n{report}")
+    if status:
+        sys.exit(f"{command[:3]} failed:\n{report}")
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return peak, time.perf_counter() - start, usage.ru_utime + usage.ru_stime
+    return Usage(peak, time.perf_counter() - start, usage.ru_utime + usage.ru_stime), report
+
+
+def measure(source: Path, rows: int) -> Usage:
+    command = [sys.executable, "-m", "ot_shrink", "denoise", source.name, "--column", "y"]
+    command += ["--sigma-column", "se", "-o", f"out{source.suffix}"]
+    usage, report = measure_process(command, str(source.parent))
+    if f"{rows:,} used" not in report:
+        sys.exit(f"The command did not denoise every row:\n{report}")
+    return usage
 
 
 def main() -> None:
@@ -70,10 +92,7 @@ def main() -> None:
     peaks = []
     for suffix in ("csv", "parquet"):
         with tempfile.TemporaryDirectory(dir=options.folder) as folder:
-            source = Path(folder, f"in.{suffix}").resolve()
-            # A child's peak starts from its parent's, so this process must stay small.
-            with ProcessPoolExecutor(1) as pool:
-                pool.submit(generate, source, options.rows).result()
+            source = write_input(Path(folder, f"in.{suffix}"), options.rows)
             peak, seconds, cpu = measure(source, options.rows)
             size = source.stat().st_size
         print(
