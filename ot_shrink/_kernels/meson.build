@@ -8,6 +8,7 @@ kernels = [
   'scores',
   'pairs',
   'transform',
+  'text',
 ]
 
 cc = meson.get_compiler('c')

@@ -7,6 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ot_shrink._command.tables.spans import Spans
+
 # The size of a sheet in Excel.
 SHEET_ROWS, SHEET_COLUMNS = 2**20, 2**14
 # One column of a sheet can mix every kind of cell. "kind" is "text", "number", "boolean", "date"
@@ -56,21 +58,15 @@ def matching(texts: pa.Array, pattern: str) -> NDArray[np.bool_]:
 
 def content(texts: pa.Array) -> bytes:
     """Return the bytes of all the strings, end to end."""
-    offsets = _offsets(texts)
-    return bytes(memoryview(texts.buffers()[2] or b"")[offsets[0] : offsets[-1]])
+    text, starts, stops = Spans.of(texts)
+    return text[starts[0] : stops[-1]].tobytes() if len(texts) else b""
 
 
 def ends_in_digit(texts: pa.Array) -> NDArray[np.bool_]:
     """Tell which strings do, many times quicker than a regular expression could."""
-    offsets, data = _offsets(texts), np.frombuffer(texts.buffers()[2] or b"\0", np.uint8)
-    last = data.take(offsets[1:] - 1, mode="clip")
-    return (offsets[1:] > offsets[:-1]) & (last >= ord("0")) & (last <= ord("9"))
-
-
-def _offsets(texts: pa.Array) -> NDArray[np.int32]:
-    if not len(texts):
-        return np.zeros(1, np.int32)
-    return np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1, 4 * texts.offset)
+    text, starts, stops = Spans.of(texts)
+    last = text.take(stops - 1, mode="clip")
+    return (stops > starts) & (last >= ord("0")) & (last <= ord("9"))
 
 
 def _with_times_as_text(kind: pa.DataType) -> pa.DataType:

@@ -49,6 +49,12 @@ class TextSource:
         errors = "surrogateescape" if self._mends else "strict"
         binary = unpacked(self._file, self._member, self._notes)
         self._text = io.TextIOWrapper(binary, self.encoding, errors, newline="")
+        self._returned = io.StringIO()
+
+    def put_back(self, lines: str) -> None:
+        """Have whole lines read again."""
+        if lines:
+            self._returned = io.StringIO(lines + self._returned.read(), newline="")
 
     @property
     def progress(self) -> float:
@@ -60,6 +66,10 @@ class TextSource:
 
     def block(self, size: int) -> str:
         """Return the next ``size`` characters and the rest of the line after them."""
+        text = self._returned.read(size) + self._returned.readline()
+        return text if len(text) >= max(size, 1) else text + self._decoded(size - len(text))
+
+    def _decoded(self, size: int) -> str:
         try:
             text = self._text.read(size)
             rest = self._text.readline(LONGEST_LINE)

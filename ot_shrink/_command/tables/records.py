@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ot_shrink._command.tables.spans import Places, Spans
 from ot_shrink._types import Indices
 
 
@@ -16,20 +17,18 @@ class Records(Sequence[pa.Array]):
     """The columns of some rows. A cell, with its quotes and padding, is a stretch of ``text``."""
 
     text: bytes
-    # Both have the shape (rows, columns).
-    starts: Indices
-    stops: Indices
+    # For each row, the bounds of its cells and then of its line end.
+    starts: Places
+    stops: Places
     delimiter: str
     is_padded: bool
-    # One for all rows, or an array with one for each.
-    line_ends: str | pa.Array
     # The values of the columns that have been read so far.
     values: dict[int, pa.Array] = field(default_factory=dict)
     # Columns that follow those of the text, or stand in their place.
     added: Mapping[int, pa.Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
-        return max([self.starts.shape[1], *(index + 1 for index in self.added)])
+        return max([self.starts.shape[1] - 1, *(index + 1 for index in self.added)])
 
     def __getitem__(self, index: Any) -> Any:
         index = range(len(self))[index]
@@ -38,33 +37,28 @@ class Records(Sequence[pa.Array]):
         if index in self.added:
             return self.added[index]
         if index not in self.values:
-            self.values[index] = self._unquoted(self.written(index, index))
+            self.values[index] = self._unquoted(self.written(index, index).strings())
         return self.values[index]
 
-    def written(self, first: int, last: int) -> pa.Array:
+    @property
+    def line_ends(self) -> Spans:
+        return self.written(-1, -1)
+
+    def written(self, first: int, last: int) -> Spans:
         """Return each row's text from the start of one column to the end of another."""
-        # Every other string of an array over the whole text is wanted.
-        offsets = np.full(2 * len(self.starts) + 1, len(self.text), np.int32)
-        offsets[:-1:2], offsets[1::2] = self.starts[:, first], self.stops[:, last]
-        pieces = pa.StringArray.from_buffers(
-            len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(self.text)
-        )
-        return pieces.take(np.arange(0, len(pieces), 2))
+        return Spans(np.frombuffer(self.text, np.uint8), self.starts[:, first], self.stops[:, last])
 
     def were_quoted(self, index: int) -> pa.Array:
-        cells = pc.ascii_trim(self.written(index, index), " ")
+        cells = pc.ascii_trim(self.written(index, index).strings(), " ")
         return pc.and_(
             pc.starts_with(cells, '"'), pc.not_equal(cells, pc.ascii_trim(self[index], " "))
         )
 
     def take(self, rows: Indices) -> "Records":
-        """Return some of the rows, which must stay in their order."""
-        ends = self.line_ends
         return replace(
             self,
             starts=self.starts[rows],
             stops=self.stops[rows],
-            line_ends=ends if isinstance(ends, str) else ends.take(rows),
             values={index: column.take(rows) for index, column in self.values.items()},
             added={index: column.take(rows) for index, column in self.added.items()},
         )

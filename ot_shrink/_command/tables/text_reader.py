@@ -46,13 +46,20 @@ def read_text(file: IO[bytes], request: Request) -> Table:
     first = head.ends[has_units]
     line_end = _line_end(lines[head.ends[0] - 1]) or "\n"
 
+    is_all_data = False
+
     def chunks() -> Iterator[Chunk]:
+        nonlocal is_all_data
         source.rewind()
         for _ in range(first):
             source.line()
         found = _chunks(source, head, first + 1, line_end, notes)
-        found = (_without_headers(chunk, head, position, has_units, notes) for chunk in found)
-        return layout.records(found, position, "line", notes)
+        if not is_all_data:
+            found = (_without_headers(chunk, head, position, has_units, notes) for chunk in found)
+            found = layout.records(found, position, "line", notes)
+        yield from found
+        # What one whole pass has not had to leave out, the next need not look for.
+        is_all_data = not notes.messages.keys() & {"joined", "empty", "footer"}
 
     header = Record(0, 1, head.names, head.written_names)
     style = TextStyle(
@@ -90,24 +97,26 @@ def _chunks(
     source: TextSource, head: Head, line: int, line_end: str, notes: Notes
 ) -> Iterator[Chunk]:
     dialect, width = head.dialect, len(head.names)
-    yield Chunk(dialect.gather([], [], width), np.empty(0, np.int64), 0.0)
+    first = line
     while block := source.block(BLOCK):
         if len(block) < BLOCK and not (block := _without_blank_end(block)):
             break
         text = (block if _line_end(block) else block + line_end).encode()
         if regular := dialect.split_regular(text, width):
-            columns, starts = regular
-            # Blank lines may follow the last record.
-            rest = text[columns.stops[-1, -1] :]
-            length = starts[-1] + max(rest.count(b"\n"), rest.count(b"\r"))
+            columns, starts, length = regular
         else:
             lines = io.StringIO(block, newline="").readlines()
+            length = len(lines)
             rows = list(_irregular_records(lines, source, head, line, notes))
             ends = [_line_end(lines[row.stop - 1]) or line_end for row in rows]
             columns, starts = dialect.gather(rows, ends, width), np.array([r.start for r in rows])
-            length = len(lines)
-        yield Chunk(columns, (line + starts).astype(np.int64), source.progress)
+            # Lines that were read in search of a closing quote may not have held one.
+            length = max(length, rows[-1].stop)
+            source.put_back("".join(lines[length:]))
+        yield Chunk(columns, line + starts.astype(np.int64), source.progress)
         line += length
+    if line == first:
+        yield Chunk(dialect.gather([], [], width), np.empty(0, np.int64))
 
 
 def _irregular_records(
@@ -119,7 +128,7 @@ def _irregular_records(
         if row.stop > row.start + 1:
             _check_stray_quotes(lines[row.start : row.stop], head, line + row.start, notes)
         if len(row.cells) != width:
-            if width > 1 and not "".join(row.cells).strip():
+            if width > 1 and row.stop == row.start + 1 and not "".join(row.cells).strip():
                 if has_blank:
                     continue
                 has_blank = True

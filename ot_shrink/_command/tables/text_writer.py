@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from ot_shrink._command.tables.cells import as_text, content, is_numeric
 from ot_shrink._command.tables.compression import inner_name, packed
 from ot_shrink._command.tables.records import Records
+from ot_shrink._command.tables.spans import Spans, joined
 from ot_shrink._command.tables.table import Table, TextStyle, quoted
 
 # What a spreadsheet would run as a formula, and the signed numbers and dashes that it would not.
@@ -56,22 +57,18 @@ def _write(table: Table, file: IO[bytes], style: TextStyle) -> None:
 def _write_rows(
     columns: Sequence[pa.Array], file: IO[bytes], table: Table, style: TextStyle
 ) -> None:
-    gap, end = style.delimiter, style.line_end
-    if isinstance(columns, Records):
-        end = columns.line_ends
-    *pieces, last = _pieces(columns, table, style)
-    if not isinstance(end, str):
-        last, end = pc.binary_join_element_wise(last, end, ""), ""
-    lines = pc.binary_join_element_wise(*pieces, last, gap)
-    text = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), end)[0]
-    file.write(text.as_buffer() if style.encoding is None else text.as_py().encode(style.encoding))
-    file.write(end.encode())
+    assert style.delimiter
+    gap, pieces = style.delimiter.encode(), _pieces(columns, table, style)
+    row: list[Spans | bytes] = [part for piece in pieces for part in (gap, piece)][1:]
+    row += [columns.line_ends] if isinstance(columns, Records) else map(str.encode, style.line_end)
+    text = joined(row)[0].data
+    file.write(text if style.encoding is None else str(text, "utf-8").encode(style.encoding))
 
 
-def _pieces(columns: Sequence[pa.Array], table: Table, style: TextStyle) -> Iterator[pa.Array]:
+def _pieces(columns: Sequence[pa.Array], table: Table, style: TextStyle) -> Iterator[Spans]:
     """Yield the text of each column, or of several that stay as they were written."""
     if not isinstance(columns, Records):
-        yield from (_cells(column, table, style) for column in columns)
+        yield from (_spans(column, table, style) for column in columns)
         return
     keeps_delimiter = columns.delimiter == style.delimiter
     for is_added, run in groupby(range(len(columns)), columns.added.__contains__):
@@ -80,12 +77,20 @@ def _pieces(columns: Sequence[pa.Array], table: Table, style: TextStyle) -> Iter
             yield columns.written(indices[0], indices[-1])
             continue
         for index in indices:
-            cells = _cells(columns[index], table, style)
+            column = columns[index]
             if not is_added and b'"' in columns.text:
-                cells = pc.if_else(columns.were_quoted(index), _enclosed(columns[index]), cells)
+                cells = _cells(column, table, style)
+                yield Spans.of(pc.if_else(columns.were_quoted(index), _enclosed(column), cells))
             elif keeps_delimiter and columns.is_padded and index:
-                cells = pc.binary_join_element_wise(" ", cells, "")
-            yield cells
+                yield Spans.of(pc.binary_join_element_wise(" ", _cells(column, table, style), ""))
+            else:
+                yield _spans(column, table, style)
+
+
+def _spans(column: pa.Array, table: Table, style: TextStyle) -> Spans:
+    if column.type == pa.float64() and style.decimal != ",":
+        return Spans.of_floats(column)
+    return Spans.of(_cells(column, table, style))
 
 
 def _cells(column: pa.Array, table: Table, style: TextStyle) -> pa.Array:

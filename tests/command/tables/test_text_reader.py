@@ -351,5 +351,5 @@ def test_regular_block_is_split_as_its_records_are(dialect, end):
             fast = found[0].take(np.flatnonzero(np.isin(found[1], [row.start for row in rows])))
             assert [c.to_pylist() for c in fast] == [[r.cells[i] for r in rows] for i in range(3)]
             for i in range(3):
-                assert fast.written(i, i).to_pylist() == [row.written[i] for row in rows]
+                assert fast.written(i, i).strings().to_pylist() == [row.written[i] for row in rows]
     assert regular > 50
