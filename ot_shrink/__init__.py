@@ -1,5 +1,6 @@
 """Denoise noisy estimates so that their distribution matches the signal's."""
 
+from ot_shrink import _first_release
 from ot_shrink._api import denoise, fit
 from ot_shrink._denoiser import Denoiser, load
 from ot_shrink._groups import group_means
@@ -8,11 +9,13 @@ from ot_shrink._hierarchy.kde.derivatives import kde_derivatives
 from ot_shrink._hierarchy.measures.fisher import fisher_information
 from ot_shrink._hierarchy.measures.maps import monge_ampere_residual, restricted_wasserstein
 from ot_shrink._hierarchy.measures.wasserstein import wasserstein
+from ot_shrink._hierarchy.scores.matching import score_matching
 from ot_shrink._hierarchy.scores.plug_in import kde_scores
-from ot_shrink._hierarchy.scores.score_matching import score_matching
 from ot_shrink._hierarchy.series.bell import partial_bell
 from ot_shrink._hierarchy.series.expansions import g_terms, h_terms, transport_series
-from ot_shrink._laws.mixture import GaussianMixture
+from ot_shrink._laws.gaussian_mixture import GaussianMixture
+
+_first_release.register_old_names()
 
 __version__ = "0.1.0"
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ot_shrink import _model_file
+from ot_shrink._floats import finite
 from ot_shrink._input.arrays import floats, real_array, refuse
 from ot_shrink._input.options import number, thread_count
 from ot_shrink._input.rows import Rows, checked_rows
@@ -16,7 +17,6 @@ from ot_shrink._map.band import half_width
 from ot_shrink._map.piece import typical_sigma
 from ot_shrink._map.table import Table
 from ot_shrink._state import State
-from ot_shrink._summary.floats import finite
 from ot_shrink._types import Floats, Seed
 
 

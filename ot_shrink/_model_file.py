@@ -8,13 +8,12 @@ import json
 import math
 import os
 import zlib
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from ot_shrink._atomic import atomic_path
-from ot_shrink._map.law import Law
+from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map.method import Method
 from ot_shrink._map.model import Model
 from ot_shrink._map.table import Table
@@ -25,6 +24,7 @@ from ot_shrink._types import Floats
 FORMAT, VERSION = "ot-shrink denoiser", 1
 MAX_BYTES = 128 << 20  # a typical file has under 1 MB, and no fit can give over 100
 MAX_DEPTH = 16  # the format needs 4
+SUMMARY = ("values", "weights", "sigmas", "classes", "widths")
 MAX_DETAIL = 200  # characters, in the description of what the fit chose
 
 
@@ -48,7 +48,7 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
             "posterior_means": model.posterior_mean.values.tolist(),
         },
         "law": {"x": model.law.x.tolist(), "p": model.law.p.tolist()},
-        "summary": {f.name: getattr(state.sample, f.name).tolist() for f in fields(Sample)},
+        "summary": {key: getattr(state.sample, key).tolist() for key in SUMMARY},
     }
     text = json.dumps(document, allow_nan=False, separators=(",", ":"))
     with atomic_path(path) as temporary:
@@ -104,7 +104,7 @@ def checksum(state: State) -> int:
         [-1 if state.sigma is None else state.sigma, state.count],
         *(model.transport.knots, model.transport.levels, model.transport.values),
         *(model.posterior_mean.values, model.law.x, model.law.p),
-        *(sample.values, sample.weights, sample.sigmas, sample.classes, sample.widths),
+        *(getattr(sample, key) for key in SUMMARY),
     )
     crc = zlib.crc32(f"{state.method.scores} {model.detail}".encode())
     for entries in numbers:
@@ -152,16 +152,16 @@ def _tables(section: dict[str, Any], per_row: bool) -> tuple[Table, Table]:
     return table("values"), table("posterior_means")
 
 
-def _law(section: dict[str, Any]) -> Law:
+def _law(section: dict[str, Any]) -> Cdf:
     x, p = _array(section, "x"), _array(section, "p")
     _require(len(x) == len(p) >= 2, '"x" and "p" of the law differ in length or are too short')
     rising = (x[1:] >= x[:-1]).all() and (p[1:] >= p[:-1]).all()
     _require(rising and p[0] == 0 and p[-1] == 1, '"law" is not a distribution')
-    return Law(x, p)
+    return Cdf(x, p)
 
 
 def _sample(section: dict[str, Any]) -> Sample:
-    columns = [_array(section, field.name) for field in fields(Sample)]
+    columns = [_array(section, key) for key in SUMMARY]
     _require(len({len(column) for column in columns}) == 1, '"summary" has unequal lengths')
     sample = Sample(*columns)
     _require((sample.values[1:] >= sample.values[:-1]).all(), '"summary" is out of order')

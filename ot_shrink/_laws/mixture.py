@@ -1,145 +1,124 @@
-"""Mixtures of Gaussians: the laws whose scores and exact maps are known."""
+"""The arithmetic of a mixture of Gaussians and atoms, on trusted columns without NaN."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ot_shrink._input.arrays import column, floats, refuse
-from ot_shrink._input.options import integer, number
-from ot_shrink._input.points import finite_points, where_present
-from ot_shrink._input.series import like, require_same_index
-from ot_shrink._kernels._scores import MAX_ORDER, mixture_scores
-from ot_shrink._laws.components import Components
-from ot_shrink._types import Floats, Seed
+from ot_shrink._kernels._scores import mixture_scores
+from ot_shrink._laws.roots import increasing_root, on_atoms
+from ot_shrink._types import Floats
+
+# Pairs of a point and a component held at once: 8 MB for each temporary.
+_PAIRS = 2**20
 
 
-@dataclass(frozen=True, init=False, repr=False, eq=False)
-class GaussianMixture:
-    """The law Σ w_j N(μ_j, s_j²). It is immutable.
-
-    Parameters
-    ----------
-    weights : array_like
-        The components' shares, which are scaled to sum to 1.
-    means : array_like
-        Their means.
-    sds : array_like
-        Their standard deviations. An sd of 0 makes an atom.
-
-    Examples
-    --------
-    >>> import ot_shrink as ots
-    >>> signal = ots.GaussianMixture([0.5, 0.5], [-2, 2], [0.6, 0.6])
-    >>> float(signal.cdf(0))
-    0.5
-    >>> signal.with_noise(0.8)
-    GaussianMixture(weights=[0.5, 0.5], means=[-2., 2.], sds=[1., 1.])
-    """
+@dataclass(frozen=True)
+class Mixture:
+    """Positive weights that sum to 1, means, and sds; an sd of 0 is an atom."""
 
     weights: Floats
     means: Floats
     sds: Floats
 
-    def __init__(self, weights: ArrayLike, means: ArrayLike, sds: ArrayLike) -> None:
-        require_same_index(weights=weights, means=means, sds=sds)
-        w, mu, s = column("weights", weights), column("means", means), column("sds", sds)
-        if not len(w) == len(mu) == len(s):
-            raise ValueError(
-                f"weights, means and sds have lengths {len(w)}, {len(mu)} and {len(s)}; give "
-                "each one entry for each component"
-            )
-        refuse("weights", w, ~np.isfinite(w) | (w < 0), "weights must be finite and not negative")
-        refuse("means", mu, ~np.isfinite(mu), "means must be finite")
-        refuse("sds", s, ~np.isfinite(s) | (s < 0), "sds must be finite and not negative")
-        if not w.any():
-            raise ValueError("weights has no positive entry; give a component some weight")
-        # Weights that are already normalised keep their bits, as when a mixture is copied.
-        if w.max() > 1 or abs(w.sum() - 1) > 1e-15:
-            w = w / w.max()
-            w /= w.sum()
-        for name, values in ("weights", w), ("means", mu), ("sds", s):
-            object.__setattr__(self, name, np.frombuffer(values.tobytes()))  # a read-only copy
+    @property
+    def atoms(self) -> Floats:
+        """The points that have mass of their own, sorted."""
+        return np.unique(self.means[self.sds == 0])
 
-    def __reduce__(self) -> tuple[type["GaussianMixture"], tuple[Floats, Floats, Floats]]:
-        return type(self), (self.weights, self.means, self.sds)
+    @property
+    def peaks(self) -> Floats:
+        """Where the density may have a peak too narrow for a grid to find."""
+        return self.means
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, GaussianMixture):
-            return NotImplemented
-        return self._rows() == other._rows()
+    def mirrored(self) -> "Mixture":
+        """Return the law of −X."""
+        return Mixture(self.weights, -self.means, self.sds)
 
-    def __hash__(self) -> int:
-        return hash(self._rows())
+    def with_noise(self, sigma: float) -> "Mixture":
+        """Return the law of X + σZ."""
+        return Mixture(self.weights, self.means, np.hypot(self.sds, sigma))
 
-    def __repr__(self) -> str:
-        w, mu, s = (
-            " ".join(np.array2string(values, separator=", ", threshold=8).split())
-            for values in (self.weights, self.means, self.sds)
+    def log_pdf(self, x: Floats) -> Floats:
+        """Return the log density, which is infinite at an atom."""
+        smooth = self.sds > 0
+        parts = self.weights[smooth], self.means[smooth], self.sds[smooth]
+        return np.where(np.isin(x, self.atoms), np.inf, mixture_scores(*parts, x, 0)[0])
+
+    def cdf(self, x: Floats) -> Floats:
+        """Return P(X ≤ x)."""
+        return self._in_blocks(self._cdf, x)
+
+    def quantile(self, p: Floats) -> Floats:
+        """Return the least x with P(X ≤ x) ≥ p."""
+        return self._in_blocks(self._quantile, p)
+
+    def noisy_cdf(self, y: Floats, sigma: float) -> Floats:
+        """Return P(X + σZ ≤ y)."""
+        return self.with_noise(sigma).cdf(y)
+
+    def noisy_log_pdf(self, y: Floats, sigma: float) -> Floats:
+        """Return the log density of X + σZ."""
+        return self.with_noise(sigma).log_pdf(y)
+
+    def transport(self, y: Floats, sigma: float) -> Floats:
+        """Return F⁻¹(G(y)), for σ > 0."""
+        noisy = self.with_noise(sigma)
+        return self._in_blocks(lambda block: self._transport(block, noisy), y)
+
+    def _cdf(self, x: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        # Summed in the same order, the weights make the top of the range exactly 1.
+        mass: Floats = (ndtr(self._standardised(x)) * self.weights).sum(axis=1)
+        return mass / float(self.weights.sum())
+
+    def _quantile(self, p: Floats) -> Floats:
+        x = on_atoms(self.atoms, lambda atom: self._cdf(atom) >= p, len(p))
+        for sign, law, tail, rows in (1, self, p, p <= 0.5), (-1, self.mirrored(), 1 - p, p > 0.5):
+            rows &= np.isnan(x)
+            x[rows] = sign * law._lower_quantile(tail[rows])
+        return x
+
+    def _lower_quantile(self, p: Floats) -> Floats:
+        from scipy.special import ndtri
+
+        x = np.full(len(p), -np.inf if self.sds.any() else self.means.min())
+        inside = p > 0
+        x[inside] = self._root(
+            lambda x, p: np.log(self._cdf(x) / p), ndtri(p[inside])[:, None], p[inside]
         )
-        return f"GaussianMixture(weights={w}, means={mu}, sds={s})"
+        return x
 
-    def pdf(self, x: ArrayLike) -> Any:
-        """Return the density at ``x``, in the shape of ``x``. It is infinite at an atom."""
-        return like(x, np.exp(where_present(components(self).log_pdf, floats("x", x))))
+    def _transport(self, y: Floats, noisy: "Mixture") -> Floats:
+        from scipy.special import log_ndtr
 
-    def cdf(self, x: ArrayLike) -> Any:
-        """Return P(X ≤ x), in the shape of ``x``."""
-        return like(x, where_present(components(self).cdf, floats("x", x)))
+        def excess(x: Floats, y: Floats) -> Floats:
+            # F(x) − G(y) = Σ w (Φ(a) − Φ(b)). Each term is taken in its own small tail, and gains
+            # are set against losses in logs, so that tails and gaps between modes lose no digits.
+            a, b = self._standardised(x), noisy._standardised(y)
+            gains, losses = log_ndtr(np.where(b < 0, [a, b], [-b, -a])) + np.log(self.weights)
+            difference: Floats = np.logaddexp.reduce(gains, 1) - np.logaddexp.reduce(losses, 1)
+            return difference
 
-    def quantile(self, p: ArrayLike) -> Any:
-        """Return the least x whose `cdf` reaches ``p``, in the shape of ``p``."""
-        levels = floats("p", p)
-        refuse("p", levels, (levels < 0) | (levels > 1), "probabilities lie between 0 and 1")
-        return like(p, where_present(components(self).quantile, levels))
+        x = on_atoms(self.atoms, lambda atom: excess(atom, y) >= 0, len(y))
+        rest = np.isnan(x)
+        x[rest] = self._root(excess, noisy._standardised(y[rest]), y[rest])
+        return x
 
-    def sample(self, n: int, *, rng: Seed = None) -> Floats:
-        """Return ``n`` independent draws; ``rng`` is a seed or a NumPy generator."""
-        n = integer("n", n, 0)
-        generator = np.random.default_rng(rng)
-        chosen = generator.choice(len(self.weights), size=n, p=self.weights)
-        return self.means[chosen] + self.sds[chosen] * generator.standard_normal(n)
+    def _root(self, excess: Callable[[Floats, Floats], Floats], z: Floats, given: Floats) -> Floats:
+        """Solve for x, which lies among the answers mean + sd·z of the single components."""
+        answers = self.means + self.sds * z
+        scale = np.min(self.sds, where=self.sds > 0, initial=self.sds.max())
+        return increasing_root(excess, answers.min(axis=1), answers.max(axis=1), given, scale=scale)
 
-    def with_noise(self, sigma: float) -> "GaussianMixture":
-        """Return the law of X + σZ, where Z is standard normal."""
-        sds = np.hypot(self.sds, number("sigma", sigma, 0))
-        return GaussianMixture(self.weights, self.means, sds)
+    def _standardised(self, x: Floats) -> Floats:
+        gap = x[:, None] - self.means
+        steps = np.where(gap < 0, -np.inf, np.inf)
+        with np.errstate(over="ignore"):
+            standardised: Floats = np.divide(gap, self.sds, out=steps, where=self.sds > 0)
+        return standardised
 
-    def scores(self, points: ArrayLike, max_order: int) -> Floats:
-        """Return the scores s_m = q^(m)/q, which stay finite where the density q underflows.
-
-        Parameters
-        ----------
-        points : array_like, shape (N,)
-            Where to evaluate them. Missing points give NaN.
-        max_order : int
-            The highest order, up to 32.
-
-        Returns
-        -------
-        ndarray, shape (max_order, N)
-            Row m − 1 is s_m.
-
-        Examples
-        --------
-        >>> import ot_shrink as ots
-        >>> ots.GaussianMixture([1], [0], [1]).scores([2, 100], 2)
-        array([[-2.000e+00, -1.000e+02],
-               [ 3.000e+00,  9.999e+03]])
-        """
-        y = finite_points("points", points).ravel()
-        max_order = integer("max_order", max_order, 0, MAX_ORDER)
-        atoms = (self.sds == 0) & (self.weights > 0)
-        refuse("sds", self.sds, atoms, "an atom has no scores; smooth it with with_noise(sigma)")
-        law = components(self)
-        return mixture_scores(law.weights, law.means, law.sds, y, max_order)[1:]
-
-    def _rows(self) -> tuple[tuple[float, float, float], ...]:
-        return tuple(zip(self.weights, self.means, self.sds, strict=True))
-
-
-def components(mixture: GaussianMixture) -> Components:
-    """Return the components of ``mixture`` that have weight."""
-    used = mixture.weights > 0
-    return Components(mixture.weights[used], mixture.means[used], mixture.sds[used])
+    def _in_blocks(self, function: Callable[[Floats], Floats], values: Floats) -> Floats:
+        blocks = np.array_split(values, 1 + values.size * self.weights.size // _PAIRS)
+        return np.concatenate([function(block) for block in blocks])

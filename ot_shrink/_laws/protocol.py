@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ot_shrink._laws.continuous import Continuous
-from ot_shrink._laws.mixture import GaussianMixture, components
+from ot_shrink._laws.gaussian_mixture import GaussianMixture, components
 from ot_shrink._laws.tail import Tail
 from ot_shrink._types import Floats
 

@@ -10,13 +10,13 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
+from ot_shrink._floats import finite
 from ot_shrink._input.arrays import as_floats
 from ot_shrink._input.rows import Rows
 from ot_shrink._map.method import Method
 from ot_shrink._map.model import MAX_FULL_FITS, fit_model
 from ot_shrink._map.piece import MARGIN, standard_units
 from ot_shrink._summary.binning import Binning
-from ot_shrink._summary.floats import finite
 from ot_shrink._summary.parts import split
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats

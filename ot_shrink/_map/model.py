@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from ot_shrink._floats import finite
 from ot_shrink._hierarchy.scores import linear
-from ot_shrink._map.law import Law
+from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map.method import Method
 from ot_shrink._map.piece import Piece, fitted_piece, standard_units, typical_sigma, unchanged_piece
 from ot_shrink._map.table import Table
-from ot_shrink._summary.floats import finite
 from ot_shrink._summary.parts import Part, heaviest, split
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
@@ -32,7 +32,7 @@ class Model:
 
     transport: Table
     posterior_mean: Table
-    law: Law
+    law: Cdf
     order: float
     detail: str
     converged: bool = True
@@ -45,7 +45,7 @@ def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
     order = method.order if method.order != "auto" else 0
     if not len(noisy):
         identity = Table(np.zeros(1), np.zeros(1), np.zeros((1, 1)))
-        law = Law.of_values(exact.values, exact.weights)
+        law = Cdf.of_values(exact.values, exact.weights)
         return Model(identity, identity, law, order, "no noise")
 
     parts = split(noisy)
@@ -58,9 +58,9 @@ def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
     bounds = np.column_stack([[-np.inf, *cuts], [*cuts, np.inf]])
     pieces = [_piece(part, levels, bounds[k], method, rooms[k]) for k, part in enumerate(parts)]
 
-    law = Law.in_a_row([piece.law for piece in pieces], counts)
+    law = Cdf.in_a_row([piece.law for piece in pieces], counts)
     if len(exact):
-        law = law.mixed_with(Law.of_values(exact.values, exact.weights), exact.count / sample.count)
+        law = law.mixed_with(Cdf.of_values(exact.values, exact.weights), exact.count / sample.count)
     main = int(np.argmax(dense_counts))
     estimate = pieces[main].estimate
     if estimate is not None and method.order != 0:

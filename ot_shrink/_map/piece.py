@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ot_shrink._hierarchy.scores.points import Points
+from ot_shrink._floats import finite
 from ot_shrink._hierarchy.scores.protocol import Estimate, Estimator, Order
 from ot_shrink._kernels._tails import tails
+from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map.guards import MAX_MOVE, guarded, increasing
-from ot_shrink._map.law import Law
-from ot_shrink._summary.floats import finite
+from ot_shrink._summary.points import Points
 from ot_shrink._summary.sample import Sample
 from ot_shrink._summary.warp import Warp
 from ot_shrink._types import Floats
@@ -31,7 +31,7 @@ class Piece:
     knots: Floats
     values: Floats
     means: Floats
-    law: Law
+    law: Cdf
     estimate: Estimate | None = None
 
 
@@ -41,7 +41,7 @@ def unchanged_piece(sample: Sample, levels: Floats, bounds: Floats) -> Piece:
     with np.errstate(over="ignore"):
         knots = np.clip(finite(sample.values[[0, -1]] + np.array([-margin, margin])), *bounds)
     values = np.tile(knots, (len(levels), 1))
-    return Piece(knots, values, values, Law.of_values(sample.values, sample.weights))
+    return Piece(knots, values, values, Cdf.of_values(sample.values, sample.weights))
 
 
 def fitted_piece(
@@ -61,7 +61,7 @@ def fitted_piece(
     estimate = estimator(sample, knots, levels, 1 if order == 0 else order)
     values = _for_each_level(knots if order == 0 else estimate.values, knots, levels)
     if estimate.law is not None and order != 0:
-        law = Law(*estimate.law)
+        law = Cdf(*estimate.law)
     else:
         law = _pushed_law(sample, knots, values[np.argmin(np.abs(levels - 1))])
     means = _posterior_means(law, knots) if estimate.means is None else estimate.means
@@ -79,7 +79,7 @@ def fitted_piece(
             np.clip(finite(2 * (centre / 2 + unit * (a / 2))), *bounds)
             for a in (final, values, means, law.x)
         )
-    return Piece(final, values, means, Law(x, law.p), estimate)
+    return Piece(final, values, means, Cdf(x, law.p), estimate)
 
 
 def standard_units(sample: Sample) -> tuple[float, float]:
@@ -129,7 +129,7 @@ def _continued(table: Floats, knots: Floats, points: Floats, reach: Floats) -> F
     return np.asarray(inner + slopes * shrunk + (beyond - shrunk))
 
 
-def _pushed_law(sample: Sample, knots: Floats, values: Floats) -> Law:
+def _pushed_law(sample: Sample, knots: Floats, values: Floats) -> Cdf:
     """Return the law of the mapped rows, after a light smoothing of their own."""
     # Twice a kernel estimate, less a wider one, has no bias of second order.
     width = 2 * sample.count**-0.2
@@ -139,10 +139,10 @@ def _pushed_law(sample: Sample, knots: Floats, values: Floats) -> Law:
         tails(points.weights, points.values, scale * widths, knots)[0] for scale in (1, 2**0.5)
     )
     p = increasing(np.clip(2 * narrow - wide, 0, sample.count))
-    return Law(values, (p - p[0]) / (p[-1] - p[0]))
+    return Cdf(values, (p - p[0]) / (p[-1] - p[0]))
 
 
-def _posterior_means(law: Law, knots: Floats) -> Floats:
+def _posterior_means(law: Cdf, knots: Floats) -> Floats:
     """Apply Tweedie's formula, y + q'/q, with each stretch of the law as one Gaussian."""
     centres, sds = (law.x[1:] + law.x[:-1]) / 2, np.sqrt(1 + np.diff(law.x) ** 2 / 2)
     _, _, density, slope = tails(np.diff(law.p), centres, sds, knots)

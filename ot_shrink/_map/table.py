@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ot_shrink._floats import LARGEST, difference_ratio, finite
 from ot_shrink._input.rows import Block, Rows
 from ot_shrink._kernels import _table
-from ot_shrink._summary.floats import LARGEST, difference_ratio, finite
 from ot_shrink._types import Floats
 
 MAX_BUCKETS = 1 << 13  # 32 kB of guide, which stays in the fastest caches

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ot_shrink._summary.sample import Sample, two_point_rule
+from ot_shrink._summary.points import two_point_rule
+from ot_shrink._summary.sample import Sample
 from ot_shrink._summary.warp import Warp
 from ot_shrink._types import Floats
 

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ot_shrink._floats import finite
 from ot_shrink._input.rows import Block
 from ot_shrink._kernels import _summary
 from ot_shrink._summary.extent import Extent
-from ot_shrink._summary.floats import finite
-from ot_shrink._summary.sample import Sample, two_point_rule
+from ot_shrink._summary.points import two_point_rule
+from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
 # With unequal noise each class has cells of its own, and the time of the pass and of the fit grows

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ot_shrink._summary.sample import Sample
+from ot_shrink._summary.points import Points
 from ot_shrink._types import Floats
 
 PILOT_POINTS = 129  # quantiles behind the rough density that guides an uneven spread
@@ -20,7 +20,7 @@ class Warp:
     t: Floats
 
     @classmethod
-    def over(cls, sample: Sample, low: float, high: float, finest: float, most: int) -> "Warp":
+    def over(cls, sample: Points, low: float, high: float, finest: float, most: int) -> "Warp":
         """Cover [low, high] with steps no shorter than ``finest``, and about ``most`` at most.
 
         Where that many are too few, steps per unit of x follow the square root of the density.

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ot_shrink._hierarchy.scores.score_matching import fit_draws
+from ot_shrink._hierarchy.scores.matching import fit_draws
 from ot_shrink._input.draws import sorted_draws
 from ot_shrink._input.options import integer
 from ot_shrink._kernels._scores import MAX_ORDER, mixture_scores
-from ot_shrink._laws.mixture import GaussianMixture, components
+from ot_shrink._laws.gaussian_mixture import GaussianMixture, components
 from ot_shrink._laws.protocol import is_law
 from ot_shrink._types import Floats
 

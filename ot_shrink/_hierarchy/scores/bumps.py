@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ot_shrink._hierarchy.scores.points import Points
 from ot_shrink._kernels._scores import mixture_scores
+from ot_shrink._summary.points import Points
 from ot_shrink._types import Floats
 
 WIDEST = 3.0  # in sds of the rows: a wider bump is all but a polynomial

@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ot_shrink._hierarchy.scores.points import Points
+from ot_shrink._hierarchy.kde.derivatives import kde_derivatives
 from ot_shrink._hierarchy.scores.protocol import MAX_ORDER, Estimate, Order
 from ot_shrink._hierarchy.scores.summation import isotonic, summed
 from ot_shrink._hierarchy.series.terms import series_terms
 from ot_shrink._hierarchy.series.truncation import term_weights, weighted
-from ot_shrink._kernels._scores import mixture_scores
+from ot_shrink._summary.points import Points
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
@@ -33,7 +33,7 @@ SIGNIFICANT = 2.5  # detail is kept where its square exceeds this many times its
 WINDOW = 1.5  # in bandwidths: the half-width over which that square is averaged
 REACH = 8.0  # in bandwidths: farther rows add nothing beside nearer ones
 POINTS_PER_BANDWIDTH = 32  # at which the series is summed: more would not change the map
-BLOCK = 128  # points that share one run of nearby rows
+EMPTY = 1e-200  # a density below this is near underflow, and has no scores
 
 _ORDERS = np.arange(1, MAX_ORDER + 1)[:, None]
 _FACTORIALS = np.cumprod(_ORDERS, axis=0, dtype=np.float64)
@@ -50,12 +50,11 @@ class Rung(NamedTuple):
 
 def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Estimate:
     """Estimate T_order from kernel scores, with a bandwidth that varies along the line."""
-    points = Points(sample.values, sample.weights)
     floor = np.maximum(KNOTS_PER_BANDWIDTH * np.gradient(knots), NARROWEST)
     widest = WIDEST * math.sqrt(sample.variance)
-    ladder = [rung(points, widest, knots, np.ones(len(knots), bool))]
+    ladder = [rung(sample, widest, knots, np.ones(len(knots), bool))]
     while (wanted := ladder[-1].bandwidth > floor).sum() > 1:
-        ladder.append(rung(points, ladder[-1].bandwidth / STEP, knots, wanted))
+        ladder.append(rung(sample, ladder[-1].bandwidth / STEP, knots, wanted))
 
     terms, steps = ladder[0].terms, np.zeros(len(knots))
     for wide, narrow in pairwise(ladder):
@@ -77,9 +76,9 @@ def rung(points: Points, bandwidth: float, knots: Floats, wanted: NDArray[np.boo
     step = bandwidth / POINTS_PER_BANDWIDTH
     u = step * np.unique(np.rint(np.r_[y[0] - beyond, y, y[-1] + beyond] / step))
     nearby = points.near(u, REACH * bandwidth).thinned(bandwidth / STEP)
-    nearby = nearby if len(nearby.values) else points
-    scores = _smoothed_scores(nearby, bandwidth, u, 2 * MAX_ORDER - 1)
-    density = np.exp(scores[0])
+    nearby = nearby if len(nearby) else points
+    scores = _smoothed(nearby, bandwidth, u, 2 * MAX_ORDER - 1)
+    density = scores[0]
 
     beta = bandwidth**2 / 2
     with np.errstate(over="ignore", invalid="ignore"):
@@ -92,7 +91,7 @@ def rung(points: Points, bandwidth: float, knots: Floats, wanted: NDArray[np.boo
     terms, crowding = np.zeros((MAX_ORDER, len(knots))), np.zeros(len(knots))
     terms[:, wanted] = [np.interp(y, unblurred + 1e-9 * u, row) for row in by_power]
     # Beside a lone row or an edge, a narrower kernel is the first to show how few rows there are.
-    sharper = np.exp(_smoothed_scores(nearby, bandwidth / STEP, u, 0)[0])
+    sharper = _smoothed(nearby, bandwidth / STEP, u, 0)[0]
     crowding[wanted] = np.interp(y, u, np.minimum(density, sharper))
     return Rung(bandwidth, terms, crowding)
 
@@ -129,14 +128,11 @@ def _running_mean(x: Floats, values: Floats, half_width: float) -> Floats:
     return np.asarray((above - below) / (2 * half_width))
 
 
-def _smoothed_scores(points: Points, bandwidth: float, y: Floats, max_order: int) -> Floats:
-    """Return the log of the rows per unit of y, and then the scores, of the kernel estimate."""
-    blocks = []
-    for block in np.split(y, range(BLOCK, len(y), BLOCK)):
-        ends = block[0] - REACH * bandwidth, block[-1] + REACH * bandwidth
-        start, stop = np.searchsorted(points.values, ends)
-        run = slice(max(start - 1, 0), stop + 1)  # never empty
-        means = points.values[run]
-        sds = np.full(len(means), bandwidth)
-        blocks.append(mixture_scores(points.weights[run], means, sds, block, max_order))
-    return np.hstack(blocks)
+def _smoothed(points: Points, bandwidth: float, y: Floats, max_order: int) -> Floats:
+    """Return the kernel estimate's rows per unit of y, and then its scores."""
+    stack = kde_derivatives(
+        points.values, y, max_order, bandwidth, weights=points.weights, method="exact", workers=1
+    )
+    stack[1:] /= np.where(stack[0] > EMPTY, stack[0], np.inf)
+    stack[0] *= points.count
+    return stack

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ot_shrink._hierarchy.scores.points import Points
 from ot_shrink._hierarchy.scores.protocol import Estimate, Order
 from ot_shrink._hierarchy.series.truncation import term_weights, weighted
 from ot_shrink._summary.sample import Sample
@@ -33,7 +32,7 @@ def summed(sample: Sample, knots: Floats, terms: Floats, order: Order, detail: s
 
 def rows_at(sample: Sample, knots: Floats) -> Floats:
     """Return the number of rows that each knot stands for, as positive weights."""
-    return Points(sample.values, sample.weights).shared_among(knots) + EMPTY_KNOT
+    return sample.shared_among(knots) + EMPTY_KNOT
 
 
 def order_shares(terms: Floats, rows: Floats) -> Floats:

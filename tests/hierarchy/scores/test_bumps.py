@@ -4,7 +4,7 @@ from numpy.polynomial import HermiteE
 
 import ot_shrink as ots
 from ot_shrink._hierarchy.scores.bumps import Basis, Bumps, implied_scores
-from ot_shrink._hierarchy.scores.points import Points
+from ot_shrink._summary.points import Points
 
 
 def bump_derivatives(y, centres, width, order):

@@ -3,7 +3,7 @@ import pytest
 
 import ot_shrink as ots
 from ot_shrink._hierarchy.scores import kde
-from ot_shrink._hierarchy.scores.points import Points
+from ot_shrink._summary.points import Points
 
 KNOTS = np.linspace(-8, 8, 129)
 EVERYWHERE = np.ones(len(KNOTS), bool)

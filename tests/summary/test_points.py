@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ot_shrink as ots
-from ot_shrink._hierarchy.scores.points import Points
+from ot_shrink._summary.points import Points
 
 RNG = np.random.default_rng(0)
 POINTS = Points(np.sort(RNG.gamma(2, size=5000)), RNG.uniform(0.5, 2, 5000))

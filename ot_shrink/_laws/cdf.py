@@ -6,21 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ot_shrink._summary.floats import LARGEST, difference_ratio, interpolate
+from ot_shrink._floats import LARGEST, difference_ratio, interpolate
 from ot_shrink._types import Floats
 
 MAX_POINTS, MIN_POINTS = 16_384, 16  # shared among the parts of a law, and left to each
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class Cdf:
     """A law whose CDF joins the points (x, p), so that its three views agree exactly."""
 
     x: Floats  # non-decreasing; a repeated value is an atom
     p: Floats  # non-decreasing, from 0 to 1
 
     @classmethod
-    def of_values(cls, values: Floats, weights: Floats) -> "Law":
+    def of_values(cls, values: Floats, weights: Floats) -> "Cdf":
         """Return the law of some increasing ``values``, coarse enough to have a density."""
         count = float(weights.sum())
         p = _chebyshev_ranks(min(math.ceil(4 * count**0.4), 512) + 1)
@@ -30,7 +30,7 @@ class Law:
         return cls(interpolate(p * count, np.maximum.accumulate(ranks), np.repeat(values, 2)), p)
 
     @classmethod
-    def in_a_row(cls, laws: Sequence["Law"], weights: Floats) -> "Law":
+    def in_a_row(cls, laws: Sequence["Cdf"], weights: Floats) -> "Cdf":
         """Return the mixture of ``laws`` that lie apart, in increasing order."""
         laws = [law._thinned(max(MAX_POINTS // len(laws), MIN_POINTS)) for law in laws]
         below = np.cumsum(weights) - weights
@@ -38,13 +38,13 @@ class Law:
         x = np.concatenate([law.x for law in laws])
         return cls(np.maximum.accumulate(x), np.minimum(np.maximum.accumulate(p) / p[-1], 1))
 
-    def mixed_with(self, other: "Law", share: float) -> "Law":
+    def mixed_with(self, other: "Cdf", share: float) -> "Cdf":
         """Return the mixture in which ``other`` has this share."""
         x = np.concatenate([self.x, other.x])
         atoms = x[1:][x[1:] == x[:-1]]
         x = np.union1d(x, np.nextafter(atoms, -LARGEST))
         p = np.maximum.accumulate((1 - share) * self.cdf(x) + share * other.cdf(x))
-        return Law(np.r_[x[0], x], np.r_[0, p / p[-1]])
+        return Cdf(np.r_[x[0], x], np.r_[0, p / p[-1]])
 
     def cdf(self, x: Floats) -> Floats:
         """Return the mass at or below each x."""
@@ -60,11 +60,11 @@ class Law:
         slopes = np.concatenate([[0], slopes, [0]])  # an atom's is never selected
         return np.where(np.isnan(x), np.nan, slopes[np.searchsorted(self.x, x, "right")])
 
-    def _thinned(self, most: int) -> "Law":
+    def _thinned(self, most: int) -> "Cdf":
         if len(self.x) <= most:
             return self
         p = _chebyshev_ranks(most)
-        return Law(self.quantile(p), p)
+        return Cdf(self.quantile(p), p)
 
 
 def _chebyshev_ranks(count: int) -> Floats:

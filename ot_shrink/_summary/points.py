@@ -1,0 +1,120 @@
+"""Weighted points, each of which stands for some number of rows."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ot_shrink._floats import interpolate
+from ot_shrink._types import Floats, Indices
+
+# Of a Gaussian's sd. Two points on such a cell give its high derivatives' sums to about 0.1%.
+CELL = 0.31
+# Cells are also cut at this many quantiles, closest in the tails. With only a handful of points
+# under them, wide bumps could fit the points themselves.
+SLICES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Values and their numbers of rows. Whatever speaks of ranks needs them `sorted`."""
+
+    values: Floats
+    weights: Floats
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, points: Any) -> Self:
+        return type(self)(*(getattr(self, field.name)[points] for field in fields(self)))
+
+    def sorted(self) -> Self:
+        """Return the points in increasing order."""
+        return self[np.argsort(self.values)]
+
+    @cached_property
+    def count(self) -> float:
+        """The number of rows."""
+        return float(self.weights.sum())
+
+    @cached_property
+    def mean(self) -> float:
+        """The mean of the rows."""
+        return self.average(self.values)
+
+    @cached_property
+    def variance(self) -> float:
+        """The variance of the rows, with divisor n."""
+        return self.average((self.values - self.mean) ** 2)
+
+    @cached_property
+    def ranks(self) -> Floats:
+        """The share of the rows below each point, counting half of its own."""
+        return (np.cumsum(self.weights) - self.weights / 2) / self.count
+
+    def average(self, terms: Floats) -> float:
+        """Return the mean over the rows of a quantity given at the points."""
+        return float(np.sum(self.weights / self.count * terms))
+
+    def quantile(self, p: Floats) -> Floats:
+        """Return quantiles of the rows, interpolated between the points."""
+        return interpolate(p, self.ranks, self.values)
+
+    def near(self, centres: Floats, reach: float) -> "Points":
+        """Return the points within ``reach`` of any of the increasing ``centres``."""
+        opened = np.searchsorted(centres - reach, self.values)
+        inside = opened > np.searchsorted(centres + reach, self.values)
+        return Points(self.values[inside], self.weights[inside])
+
+    def thinned(self, sd: float) -> "Points":
+        """Return fewer points that give the same sums of Gaussians of this ``sd``."""
+        if len(self) <= 2 * SLICES:
+            return self
+        width = CELL * sd
+        position = self.values / width
+        index = np.rint(position)
+        slices = np.rint(SLICES / np.pi * np.arcsin(np.clip(2 * self.ranks - 1, -1, 1)))
+        starts = np.flatnonzero(np.r_[True, (np.diff(index) > 0) | (np.diff(slices) > 0)])
+        if 2 * len(starts) >= len(index):
+            return self
+        powers = np.vander(position - index, 4, increasing=True).T
+        cell, offsets, weights = two_point_rule(np.add.reduceat(self.weights * powers, starts, 1))
+        return Points((index[starts][cell] + offsets) * width, weights).sorted()
+
+    def shared_among(self, knots: Floats) -> Floats:
+        """Return the rows at each knot, when a point is split between its two neighbours."""
+        index, shares = neighbours(self.values, knots)
+        rows = np.bincount(index.ravel(), (shares * self.weights).ravel(), len(knots))
+        return np.asarray(rows, np.float64)
+
+
+def neighbours(x: Floats, grid: Floats) -> tuple[Indices, Floats]:
+    """Return the two points of ``grid`` around each x, and their shares of it."""
+    position = np.interp(x, grid, np.arange(len(grid)))
+    left = position.astype(np.intp)
+    along = position - left
+    return np.array([left, np.minimum(left + 1, len(grid) - 1)]), np.array([1 - along, along])
+
+
+def two_point_rule(moments: Floats) -> tuple[Indices, Floats, Floats]:
+    """Return (cell, offset, weight) of the points that match each cell's sums of w u^0...w u^3.
+
+    Offsets are in cell widths from the centre. A cell without spread gives one point.
+    """
+    weight = moments[0]
+    mean, second, third = moments[1:] / weight
+    variance = second - mean**2
+    third = third - mean * (3 * second - 2 * mean**2)
+
+    # Below this variance the third moment is mostly rounding error.
+    spread = variance > 1e-8
+    one, two = np.flatnonzero(~spread), np.flatnonzero(spread)
+    tilt = third[two] / (2 * variance[two])
+    reach = np.sqrt(tilt**2 + variance[two])
+    upper_share = (1 - tilt / reach) / 2
+    return (
+        np.concatenate([one, two, two]),
+        np.concatenate([mean[one], mean[two] + tilt - reach, mean[two] + tilt + reach]),
+        np.concatenate([weight[one], weight[two] * (1 - upper_share), weight[two] * upper_share]),
+    )
