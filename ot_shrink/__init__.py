@@ -14,6 +14,7 @@ from ot_shrink._hierarchy.scores.plug_in import kde_scores
 from ot_shrink._hierarchy.series.bell import partial_bell
 from ot_shrink._hierarchy.series.expansions import g_terms, h_terms, transport_series
 from ot_shrink._laws.gaussian_mixture import GaussianMixture
+from ot_shrink._notes import FitWarning
 
 _first_release.register_old_names()
 
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Denoiser",
+    "FitWarning",
     "GaussianMixture",
     "brenier_map",
     "denoise",

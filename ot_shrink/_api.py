@@ -10,6 +10,7 @@ from ot_shrink._input.series import is_dask
 from ot_shrink._map.band import kept_for_refits
 from ot_shrink._map.method import Method
 from ot_shrink._map.model import fit_model
+from ot_shrink._notes import FitWarning
 from ot_shrink._state import State
 from ot_shrink._summary.passes import LocalSource, Source, summarise
 
@@ -85,8 +86,9 @@ def fit(
 
     Warns
     -----
-    UserWarning
-        If noise alone explains the spread of ``y``, or if the fit did not converge.
+    FitWarning
+        For each of the denoiser's ``notes`` that puts the result in doubt, as when the data
+        contradict the standard errors, or noise alone explains the spread of ``y``.
 
     References
     ----------
@@ -126,18 +128,8 @@ def _fit(
     sample = summarise(source)
     method.require_suitable(sample)
     model = fit_model(sample, method, per_row=source.common_sigma is None)
-    if model.collapsed:
-        warnings.warn(
-            "the noise is as large as the spread of y, so there is no sign of a signal and the "
-            "values collapse toward their centre. Check that sigma is a standard deviation, in "
-            "the units of y",
-            stacklevel=3,
-        )
-    if not model.converged:
-        warnings.warn(
-            "the fit of the signal's law did not converge, so the map may be inaccurate. Check "
-            "sigma, and compare with scores='matching'",
-            stacklevel=3,
-        )
+    for note in model.notes:
+        if note.doubtful:
+            warnings.warn(note.text, FitWarning, stacklevel=3)
     state = State(model, method, source.common_sigma, sample.count, kept_for_refits(sample))
     return Denoiser(state, workers)

@@ -1,5 +1,6 @@
 """The fitted denoiser."""
 
+import math
 import os
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +15,6 @@ from ot_shrink._input.options import number, thread_count
 from ot_shrink._input.rows import Rows, checked_rows
 from ot_shrink._input.series import is_dask, like
 from ot_shrink._map.band import half_width
-from ot_shrink._map.piece import typical_sigma
 from ot_shrink._map.table import Table
 from ot_shrink._state import State
 from ot_shrink._types import Floats, Seed
@@ -50,11 +50,19 @@ class Denoiser:
         """The estimator in use: ``"kde"``, ``"matching"`` or ``"mixture"``."""
         return self._state.method.scores
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Plain sentences on what the fit assumed, found and set aside."""
+        return tuple(note.text for note in self._state.model.notes)
+
     def __repr__(self) -> str:
         detail = self._state.model.detail
         sigma = "per row" if self._sigma is None else f"{self._sigma:g}"
+        order = str(self.order)
+        if self._state.method.order == "auto":
+            order = "'auto'" if self.order == math.inf else f"'auto' (chose {self.order})"
         return (
-            f"<Denoiser: scores={self.scores!r}, order={self.order}"
+            f"<Denoiser: scores={self.scores!r}, order={order}"
             f"{f' ({detail})' if detail else ''}, sigma={sigma}, n={self._state.count:.0f}>"
         )
 
@@ -148,7 +156,7 @@ class Denoiser:
     def _typical_sigma(self) -> float:
         if self._sigma is not None:
             return self._sigma
-        return typical_sigma(self._state.sample) if len(self._state.sample) else 0.0
+        return self._state.sample.typical_sigma if len(self._state.sample) else 0.0
 
     def _apply(self, table: Table, y: Any, sigma: Any) -> Any:
         if is_dask(y):

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import ot_shrink
 from ot_shrink._hierarchy.scores.protocol import MAX_ORDER
-from ot_shrink._map.method import ESTIMATORS
+from ot_shrink._map.method import NAMES
 
 _DENOISE_EXAMPLES = """\
   ot-shrink denoise genes.csv --column z --sigma 1 -o denoised.csv
@@ -82,7 +82,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     )
     method.add_argument(
         "--scores",
-        choices=["auto", *ESTIMATORS],
+        choices=NAMES,
         default="auto",
         help="how to estimate the map (default: auto)",
     )

@@ -34,7 +34,7 @@ def mode(
     double tolerance,
     int max_steps,
 ):
-    """Return theta, each group's mixture and the fields of Mode.
+    """Return theta and the fields of Mode.
 
     The rows of ``data`` are the values, their noise variances and their counts.
     """
@@ -56,4 +56,4 @@ def mode(
         )
     if found.steps < 0:
         raise MemoryError
-    return theta, mixture, found
+    return theta, found

@@ -1,4 +1,4 @@
-"""The signal's law, as a piecewise-linear CDF."""
+"""A law, as a piecewise-linear CDF."""
 
 import math
 from collections.abc import Sequence
@@ -30,6 +30,12 @@ class Cdf:
         return cls(interpolate(p * count, np.maximum.accumulate(ranks), np.repeat(values, 2)), p)
 
     @classmethod
+    def of_masses(cls, grid: Floats, masses: Floats) -> "Cdf":
+        """Return the law whose mass on each step of ``grid`` is in proportion to ``masses``."""
+        total = np.concatenate([[0], np.cumsum(masses + 1e-300)])
+        return cls(grid, total / total[-1])
+
+    @classmethod
     def in_a_row(cls, laws: Sequence["Cdf"], weights: Floats) -> "Cdf":
         """Return the mixture of ``laws`` that lie apart, in increasing order."""
         laws = [law._thinned(max(MAX_POINTS // len(laws), MIN_POINTS)) for law in laws]
@@ -45,6 +51,11 @@ class Cdf:
         x = np.union1d(x, np.nextafter(atoms, -LARGEST))
         p = np.maximum.accumulate((1 - share) * self.cdf(x) + share * other.cdf(x))
         return Cdf(np.r_[x[0], x], np.r_[0, p / p[-1]])
+
+    def averaged_with(self, other: "Cdf", share: float) -> "Cdf":
+        """Return the law whose quantiles lie this share of the way toward the ``other``'s."""
+        x = self.x + share * (other.quantile(self.p) - self.x)
+        return Cdf(np.maximum.accumulate(x), self.p)
 
     def cdf(self, x: Floats) -> Floats:
         """Return the mass at or below each x."""

@@ -1,16 +1,19 @@
 """The arithmetic of a mixture of Gaussians and atoms, on trusted columns without NaN."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ot_shrink._kernels._scores import mixture_scores
+from ot_shrink._kernels._tails import tails
 from ot_shrink._laws.roots import increasing_root, on_atoms
 from ot_shrink._types import Floats
 
 # Pairs of a point and a component held at once: 8 MB for each temporary.
 _PAIRS = 2**20
+NARROW = np.array([-5, -3, -2, -1.2, -0.4, 0.4, 1.2, 2, 3, 5])  # points for a component, in sds
+MAX_NARROW = 24  # components that get points of their own
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,22 @@ class Mixture:
     weights: Floats
     means: Floats
     sds: Floats
+
+    @classmethod
+    def of(cls, laws: Sequence["Mixture"], shares: Floats) -> "Mixture":
+        """Return the mixture of ``laws``."""
+        parts = ([s * law.weights, law.means, law.sds] for law, s in zip(laws, shares, strict=True))
+        return cls(*np.hstack(list(parts)))
+
+    @property
+    def mean(self) -> float:
+        """The law's mean."""
+        return float(self.weights @ self.means)
+
+    @property
+    def sd(self) -> float:
+        """The law's standard deviation."""
+        return float(np.sqrt(self.weights @ ((self.means - self.mean) ** 2 + self.sds**2)))
 
     @property
     def atoms(self) -> Floats:
@@ -38,6 +57,24 @@ class Mixture:
     def with_noise(self, sigma: float) -> "Mixture":
         """Return the law of X + σZ."""
         return Mixture(self.weights, self.means, np.hypot(self.sds, sigma))
+
+    def tails(self, x: Floats) -> Floats:
+        """Return the mass below x, the mass above, the density and its slope; no sd may be 0."""
+        return tails(self.weights, self.means, self.sds, x)
+
+    def masses(self, grid: Floats) -> Floats:
+        """Return the mass on each step of ``grid``, accurate in both tails."""
+        below, above = self.tails(grid)[:2]
+        mass: Floats = np.where(below[1:] < above[1:], np.diff(below), -np.diff(above))
+        return mass.clip(min=0)
+
+    def refined(self, knots: Floats) -> Floats:
+        """Return the knots, with more points around components too narrow for them."""
+        steps = np.interp(self.means, knots[1:] / 2 + knots[:-1] / 2, np.diff(knots))
+        unresolved = np.flatnonzero((self.sds < steps) & (self.weights > 1e-5))
+        order = np.argsort(-(self.weights * steps / self.sds)[unresolved])
+        narrow = unresolved[order[:MAX_NARROW], None]
+        return np.union1d(knots, self.means[narrow] + self.sds[narrow] * NARROW)
 
     def log_pdf(self, x: Floats) -> Floats:
         """Return the log density, which is infinite at an atom."""

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from ot_shrink._floats import finite
 from ot_shrink._input.arrays import as_floats
 from ot_shrink._input.rows import Rows
+from ot_shrink._map.estimate import MARGIN
 from ot_shrink._map.method import Method
 from ot_shrink._map.model import MAX_FULL_FITS, fit_model
-from ot_shrink._map.piece import MARGIN, standard_units
+from ot_shrink._noise.tiers import tiers
 from ot_shrink._summary.binning import Binning
 from ot_shrink._summary.parts import split
 from ot_shrink._summary.sample import Sample
@@ -32,16 +33,20 @@ KEPT_POINTS = 4096  # about the most that a denoiser keeps for its band
 def kept_for_refits(sample: Sample) -> Sample:
     """Return the parts of ``sample`` that were fitted, in a few thousand points at most."""
     noisy = sample[sample.sigmas > 0]
-    parts = [part.sample for part in split(noisy) if part.dense] if len(noisy) else []
+    parts = (
+        [part.sample for part in split(tiers(noisy).informative) if part.dense]
+        if len(noisy)
+        else []
+    )
     parts = sorted(parts, key=lambda part: -part.count)[:MAX_FULL_FITS]
-    room = KEPT_POINTS // max(len(parts), 1)
+    most = KEPT_POINTS // max(len(parts), 1)
 
     def thinned(part: Sample) -> Sample:
-        centre, unit = standard_units(part)
-        points, _ = Binning(1 / 8, room // 4, room // 3)(part.rescaled(centre, unit))
+        centre, unit = part.standard_units
+        points, _ = Binning(1 / 8, most // 4, most // 3)(part.rescaled(centre, unit))
         return points.rescaled(-centre / unit, 1 / unit)
 
-    return Sample.union([noisy[:0], *(p if len(p) <= room else thinned(p) for p in parts)])
+    return Sample.union([noisy[:0], *(p if len(p) <= most else thinned(p) for p in parts)])
 
 
 def half_width(

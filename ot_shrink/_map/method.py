@@ -3,10 +3,8 @@
 import math
 import numbers
 from dataclasses import dataclass
-from functools import partial
-from importlib import import_module
-from typing import NamedTuple
 
+from ot_shrink._hierarchy.scores import kde, matching
 from ot_shrink._hierarchy.scores.protocol import MAX_ORDER, Estimator, Order
 from ot_shrink._input.options import integer
 from ot_shrink._summary.sample import Sample
@@ -14,18 +12,9 @@ from ot_shrink._summary.sample import Sample
 # Up to this ratio of largest to smallest sigma, pooled noise is Gaussian for all purposes.
 NEARLY_EQUAL = 1.3
 
-
-class _Entry(NamedTuple):
-    module: str  # with a function `estimate`; imported when first used
-    fits_law: bool  # only a fitted signal law gives the limit map, or copes with unequal noise
-
-
-ESTIMATORS = {
-    "kde": _Entry("_hierarchy.scores.kde", fits_law=False),
-    "matching": _Entry("_hierarchy.scores.matching", fits_law=False),
-    "mixture": _Entry("_prior", fits_law=True),
-}
-DEFAULT = "mixture"  # it leads at every size and noise level in docs/accuracy.md
+ESTIMATORS: dict[str, Estimator] = {"kde": kde.estimate, "matching": matching.estimate}
+DEFAULT = "mixture"  # it fits a prior, and leads at every size and noise level in docs/accuracy.md
+NAMES = ("auto", *ESTIMATORS, DEFAULT)
 
 
 @dataclass(frozen=True)
@@ -39,8 +28,8 @@ class Method:
     @classmethod
     def checked(cls, scores: object, order: object, trend: object = "auto") -> "Method":
         """Return the method for the public options, or say why there is none."""
-        if not isinstance(scores, str) or scores not in ("auto", *ESTIMATORS):
-            names = ", ".join(map(repr, ("auto", *ESTIMATORS)))
+        if not isinstance(scores, str) or scores not in NAMES:
+            names = ", ".join(map(repr, NAMES))
             raise ValueError(f"scores is {scores!r:.60}; choose one of {names}")
         if trend is not False and not (isinstance(trend, str) and trend == "auto"):
             raise ValueError(f"trend is {trend!r:.60}; pass 'auto' or False")
@@ -52,7 +41,7 @@ class Method:
             return cls(name, "auto", may_follow)
         if not (isinstance(order, numbers.Real) and order == math.inf):
             return cls(name, integer("order", order, 0, MAX_ORDER), may_follow)
-        if not ESTIMATORS[name].fits_law:
+        if name != DEFAULT:
             raise ValueError(
                 f"order=inf needs a fitted signal law, which scores={name!r} does not give; use "
                 f"scores={DEFAULT!r}, or a finite order"
@@ -60,30 +49,45 @@ class Method:
         return cls(name, math.inf, may_follow)
 
     @property
+    def has_prior(self) -> bool:
+        """Whether a law is fitted. Only that gives the limit map, or copes with unequal noise."""
+        return self.scores == DEFAULT
+
+    @property
     def estimator(self) -> Estimator:
-        """The function that estimates the map."""
-        module = import_module(f"ot_shrink.{ESTIMATORS[self.scores].module}")
-        estimator: Estimator = module.estimate
-        return (
-            estimator
-            if self.trend or self.scores != DEFAULT
-            else partial(module.estimate, trend=False)
-        )
+        """The estimator of the scores, for a method without a prior."""
+        return ESTIMATORS[self.scores]
+
+    def described(self, order: float, detail: str) -> str:
+        """Say in a sentence what was done, given the ``order`` and the ``detail`` of a fit."""
+        if self.order == 0:
+            return "At order 0 the values are unchanged."
+        if detail == "normal signal":
+            return "The values were shrunk linearly, as for a normal signal."
+        if not self.has_prior:
+            return (
+                f"The map is the series of order {order:g}, from {self.scores} scores ({detail})."
+            )
+        law = detail.removeprefix("signal law: ")
+        if self.order == "auto":
+            return f"The values follow the fitted law of the signal, which is {law}."
+        name = "limit map" if order == math.inf else f"series of order {order:g}"
+        return f"The map is the {name}, for a fitted law of the signal that is {law}."
 
     @property
     def highest_order(self) -> float:
         """The highest order that may be asked of this estimator."""
-        return math.inf if ESTIMATORS[self.scores].fits_law else MAX_ORDER
+        return math.inf if self.has_prior else MAX_ORDER
 
     @property
     def needs_signal(self) -> bool:
         """Whether the map breaks down once noise explains all of the spread, as a series does."""
-        return not (ESTIMATORS[self.scores].fits_law and self.order in ("auto", math.inf))
+        return not (self.has_prior and self.order in ("auto", math.inf))
 
     def require_suitable(self, sample: Sample) -> None:
         """Refuse unequal noise if the estimator cannot allow for it."""
         sigmas = sample.sigmas[sample.sigmas > 0]
-        if ESTIMATORS[self.scores].fits_law or not sigmas.size:
+        if self.has_prior or not sigmas.size:
             return
         if sigmas.max() / NEARLY_EQUAL > sigmas.min():
             raise ValueError(

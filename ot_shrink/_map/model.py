@@ -1,4 +1,4 @@
-"""Fitting the whole map from a summary, part by part."""
+"""Fitting the whole model from a summary, part by part."""
 
 import math
 from dataclasses import dataclass
@@ -7,36 +7,39 @@ from itertools import pairwise
 import numpy as np
 
 from ot_shrink._floats import finite
-from ot_shrink._hierarchy.scores import linear
 from ot_shrink._laws.cdf import Cdf
+from ot_shrink._map.findings import COLLAPSE
 from ot_shrink._map.method import Method
-from ot_shrink._map.piece import Piece, fitted_piece, standard_units, typical_sigma, unchanged_piece
+from ot_shrink._map.piece import Piece, fitted_piece, unchanged_piece
 from ot_shrink._map.table import Table
+from ot_shrink._noise.selection import repetition_notes, selection_notes
+from ot_shrink._noise.tiers import Tiers, tiers
+from ot_shrink._notes import Note, rows
+from ot_shrink._posterior.region import Region
 from ot_shrink._summary.parts import Part, heaviest, split
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
 MAX_FULL_FITS = 64  # bounds the time: lighter parts than these get the linear map
-ROOMY_FITS = 16  # bounds the table: more full fits than these share their knots
+FINE_FITS = 16  # bounds the table: more full fits than these share their knots
 LEVELS_PER_OCTAVE = 4  # of sigma in the table
 MAX_LEVELS = 24
 # Levels beyond those of the data, as multiples of the lowest and the highest, for new rows.
 LEVELS_BELOW, LEVELS_ABOVE = (0.3, 0.6, 0.85), (1.2, 1.6, 2.5, 5.0, 16.0)
-# Rows with under this share of the noise's variance can be narrower than a fitted law's own doubt.
-UNDERDISPERSED = 0.2613  # not a round number, on which rounded data could fall
+MINOR = 0.1  # of the rows: a part with fewer gets no notes of its own
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """All that a fit yields. The description is of the heaviest part."""
+    """All that a fit yields. The order and the detail are those of the heaviest part."""
 
     transport: Table
     posterior_mean: Table
     law: Cdf
     order: float
     detail: str
-    converged: bool = True
-    collapsed: bool = False  # noise alone explains the spread of nearly all rows
+    regions: tuple[Region, ...] = ()  # in increasing order; none, if the model has no prior
+    notes: tuple[Note, ...] = ()
 
 
 def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
@@ -45,70 +48,91 @@ def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
     order = method.order if method.order != "auto" else 0
     if not len(noisy):
         identity = Table(np.zeros(1), np.zeros(1), np.zeros((1, 1)))
-        law = Cdf.of_values(exact.values, exact.weights)
-        return Model(identity, identity, law, order, "no noise")
+        law, regions = Cdf.of_values(exact.values, exact.weights), (Region(0.0, exact.count),)
+        note = Note("Every standard error is 0, so the values are unchanged.")
+        return Model(identity, identity, law, order, "no noise", regions, (note,))
 
-    parts = split(noisy)
+    tier = tiers(noisy)
+    parts = split(tier.informative)
     counts = np.array([part.sample.count for part in parts])
     dense_counts = counts * [part.dense for part in parts]
     full = heaviest(dense_counts, MAX_FULL_FITS)
-    rooms = full * ROOMY_FITS / max(full.sum(), ROOMY_FITS)
-    levels = _levels(parts) if per_row else noisy.sigmas[:1]
+    shares = full * FINE_FITS / max(full.sum(), FINE_FITS)
+    levels = _levels(parts, tier.uninformative) if per_row else noisy.sigmas[:1]
     cuts = [a.sample.values[-1] / 2 + b.sample.values[0] / 2 for a, b in pairwise(parts)]
     bounds = np.column_stack([[-np.inf, *cuts], [*cuts, np.inf]])
-    pieces = [_piece(part, levels, bounds[k], method, rooms[k]) for k, part in enumerate(parts)]
+    pieces = [
+        fitted_piece(part.sample, levels, bounds[k], method, shares[k])
+        if part.dense
+        else unchanged_piece(part.sample, levels, bounds[k])
+        for k, part in enumerate(parts)
+    ]
 
     law = Cdf.in_a_row([piece.law for piece in pieces], counts)
-    if len(exact):
-        law = law.mixed_with(Cdf.of_values(exact.values, exact.weights), exact.count / sample.count)
-    main = int(np.argmax(dense_counts))
-    estimate = pieces[main].estimate
-    if estimate is not None and method.order != 0:
-        order = min(estimate.order, method.highest_order)
+    if len(kept := Sample.union([exact, tier.residue])):
+        share = kept.count / (kept.count + counts.sum())
+        law = law.mixed_with(Cdf.of_values(kept.values, kept.weights), share)
+    main = pieces[int(np.argmax(dense_counts))]
     return Model(
         transport=_joined(pieces, [piece.values for piece in pieces], levels, per_row),
         posterior_mean=_joined(pieces, [piece.means for piece in pieces], levels, per_row),
         law=law,
-        order=order,
-        detail="rows too far apart to denoise" if estimate is None else estimate.detail,
-        converged=all(piece.estimate.converged for piece in pieces if piece.estimate),
-        collapsed=bool(
-            parts[main].dense
-            and counts[main] > 0.9 * noisy.count
-            and _dispersion(parts[main].sample) < 1 + 1e-9
-        ),
+        order=main.order if dense_counts.any() else order,
+        detail=main.detail,
+        regions=tuple(piece.region for piece in pieces) if method.has_prior else (),
+        notes=tuple(_notes(method, exact, tier, parts, pieces, main)),
     )
 
 
-def _piece(part: Part, levels: Floats, bounds: Floats, method: Method, room: float) -> Piece:
-    sample = part.sample
-    if not part.dense:
-        return unchanged_piece(sample, levels, bounds)
-    if not room or _dispersion(sample) < (1 + 1e-9 if method.needs_signal else UNDERDISPERSED):
-        return fitted_piece(sample, levels, bounds, linear.estimate, method.order, room=0)
-    return fitted_piece(sample, levels, bounds, method.estimator, method.order, room)
+def _notes(
+    method: Method, exact: Sample, tier: Tiers, parts: list[Part], pieces: list[Piece], main: Piece
+) -> list[Note]:
+    """Say how the map was made, what was doubted, and which rows were left out."""
+    total = tier.informative.count
+    fitted = [piece for part, piece in zip(parts, pieces, strict=True) if part.dense]
+    notes = [Note(method.described(main.order, main.detail))] if fitted else []
+    major = [piece for piece in fitted if piece is main or piece.region.count > MINOR * total]
+    found = [note for piece in major for note in piece.notes]
+    from_estimate = any(piece.region.noise.from_estimate for piece in major)
+    if main.collapsed and main.region.count > (1 - MINOR) * total:
+        estimated = [note for note in found if "degrees of freedom" in note.text]
+        notes += [COLLAPSE, *estimated]
+    else:
+        notes += found + selection_notes(tier.informative)
+        notes += [] if from_estimate else repetition_notes(tier.informative)
+    if len(fitted) > 1:
+        notes.append(Note(f"The rows lie in {len(fitted):,} far groups, each denoised alone."))
+    if strays := sum(part.sample.count for part in parts if not part.dense):
+        notes.append(Note(f"Left unchanged: {rows(strays)} too far from any others to learn from."))
+    if len(exact):
+        text = f"Left unchanged: {rows(exact.count)} with a standard error of 0."
+        # Several exact rows at one end of the range are units in which nothing happened.
+        ends = tier.informative.values[[0, -1]]
+        outside = exact[(exact.values <= ends[0]) | (exact.values >= ends[1])].count
+        zeros = from_estimate and outside > 0.01 * total
+        advice = " For a count of 0 that error is too small, and so the spread stays too wide."
+        notes.append(Note(text + advice * zeros, zeros))
+    if len(tier.residue):
+        text = "whose estimates and errors are both nearly 0, like rounding residue"
+        notes.append(Note(f"Left unchanged: {rows(tier.residue.count)} {text}."))
+    if len(silent := tier.uninformative):
+        text = f"with standard errors of {silent.sigmas.min():.2g} or more, which say nothing"
+        notes.append(Note(f"Given a typical value: {rows(silent.count)} {text}."))
+    return list(dict.fromkeys(notes))
 
 
-def _dispersion(sample: Sample) -> float:
-    """Return the rows' variance over what noise alone would give them."""
-    sample = sample.rescaled(*standard_units(sample))
-    precision = sample.weights / sample.count / sample.sigmas**2
-    mean = np.average(sample.values, weights=precision)
-    squares = ((sample.values - mean) / sample.sigmas) ** 2
-    # Many rows of overstated sigma must not hide a signal that is plain in the precise ones.
-    return max(sample.average(squares), float(np.average(squares, weights=precision)) / 4)
-
-
-def _levels(parts: list[Part]) -> Floats:
+def _levels(parts: list[Part], uninformative: Sample) -> Floats:
     """Return the positive levels of sigma at which to tabulate a per-row map."""
     samples = [part.sample for part in parts if part.dense] or [parts[0].sample]
     high = max(sample.sigmas.max() for sample in samples)
     # Far below the typical level the map is the identity, to which the table interpolates.
-    low = min(max(s.sigmas.min(), typical_sigma(s) / 128) for s in samples)
+    low = min(max(s.sigmas.min(), s.typical_sigma / 128) for s in samples)
     steps = round(LEVELS_PER_OCTAVE * (math.log2(high) - math.log2(low)))
     with np.errstate(over="ignore"):
         seen = np.geomspace(low, high, min(max(steps, 1) + 1, MAX_LEVELS))
         levels = np.r_[np.multiply(LEVELS_BELOW, low), seen, np.multiply(LEVELS_ABOVE, high)]
+    if len(uninformative):
+        levels = np.r_[levels, uninformative.sigmas.min() / 2, uninformative.sigmas.max()]
     return np.unique(finite(levels[levels > 0]))
 
 
@@ -119,4 +143,6 @@ def _joined(pieces: list[Piece], tables: list[Floats], levels: Floats, per_row: 
         levels, values = np.r_[0, levels], np.vstack([knots, values])
     # Far from zero, rounding can merge neighbouring knots.
     distinct = np.r_[True, knots[1:] > np.maximum.accumulate(knots)[:-1]]
-    return Table(knots[distinct], levels, np.maximum.accumulate(values[:, distinct], axis=1))
+    values = np.maximum.accumulate(values[:, distinct], axis=1)
+    spreads = np.concatenate([piece.spreads for piece in pieces])[distinct]
+    return Table(knots[distinct], levels, values, None if (spreads == 1).all() else spreads)

@@ -1,27 +1,27 @@
-"""The map on one part of the data: an estimator's answer, guarded and completed."""
+"""One part of the data: its noise checked, its prior fitted, and its map in the data's units."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ot_shrink._floats import finite
-from ot_shrink._hierarchy.scores.protocol import Estimate, Estimator, Order
-from ot_shrink._kernels._tails import tails
 from ot_shrink._laws.cdf import Cdf
-from ot_shrink._map.guards import MAX_MOVE, guarded, increasing
-from ot_shrink._summary.points import Points
+from ot_shrink._map import findings
+from ot_shrink._map.estimate import Estimate, from_moments, from_prior, from_scores, pushed_law
+from ot_shrink._map.guards import MAX_MOVE
+from ot_shrink._map.method import Method
+from ot_shrink._noise.check import Checked, checked
+from ot_shrink._noise.noise import Noise
+from ot_shrink._notes import Note
+from ot_shrink._posterior.region import Region
+from ot_shrink._prior.search import fit_prior
 from ot_shrink._summary.sample import Sample
-from ot_shrink._summary.warp import Warp
 from ot_shrink._types import Floats
 
-MARGIN = 2.5  # in sigmas, beyond a part's rows; under half of a gap between parts
-KNOT_STEP = 1 / 16  # in sigmas: linear interpolation then errs by about 1e-4 sigma
-MAX_KNOTS = 1024
-MAX_KNOTS_PER_LEVEL = 384  # with unequal noise, where the table has a row for each level
-LINEAR_KNOTS = 9  # enough for a straight line and the bends that the guards put in it
 INSET = 1 / 32  # in sigmas, from a part's bounds to its knots, so that two parts never share one
-OUTER_KNOTS = 5  # on each side, for the highest levels
+OUTER_KNOTS = 7  # on each side, for the highest levels
+# Rows with under this share of the noise's variance can be narrower than a fitted law's own doubt.
+UNDERDISPERSED = 0.2613  # not a round number, on which rounded data could fall
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,13 @@ class Piece:
     knots: Floats
     values: Floats
     means: Floats
+    spreads: Floats  # the factor that y brings into sigma at each knot
     law: Cdf
-    estimate: Estimate | None = None
+    region: Region
+    order: float = 0
+    detail: str = "rows too far apart to denoise"
+    notes: list[Note] = field(default_factory=list)
+    collapsed: bool = False  # noise alone explains the spread of the rows
 
 
 def unchanged_piece(sample: Sample, levels: Floats, bounds: Floats) -> Piece:
@@ -41,79 +46,65 @@ def unchanged_piece(sample: Sample, levels: Floats, bounds: Floats) -> Piece:
     with np.errstate(over="ignore"):
         knots = np.clip(finite(sample.values[[0, -1]] + np.array([-margin, margin])), *bounds)
     values = np.tile(knots, (len(levels), 1))
-    return Piece(knots, values, values, Cdf.of_values(sample.values, sample.weights))
+    law = Cdf.of_values(sample.values, sample.weights)
+    return Piece(
+        knots, values, values, np.ones(2), law, Region(float(finite(bounds)[0]), sample.count)
+    )
 
 
 def fitted_piece(
-    sample: Sample, levels: Floats, bounds: Floats, estimator: Estimator, order: Order, room: float
+    sample: Sample, levels: Floats, bounds: Floats, method: Method, share: float
 ) -> Piece:
-    """Run ``estimator`` in standard units, and keep the piece within its two ``bounds``.
+    """Fit in standard units, and keep the piece within its two ``bounds``.
 
-    ``room`` is its share of the usual number of knots, or 0 for the few that a linear map needs.
+    It gets this ``share`` of the usual number of knots; with none, it gets a linear map.
     """
-    centre, unit = standard_units(sample)
+    centre, unit = sample.standard_units
     sample = sample.rescaled(centre, unit)
     with np.errstate(over="ignore"):  # other parts may have levels of another magnitude
         levels = np.clip(levels / unit, 1e-40, 1e40)
         low, high = (bounds / 2 - centre / 2) / unit * 2 + np.array([INSET, -INSET])
-    knots = _knots(sample, room)
+    as_stated = not (share and method.has_prior and method.order != 0)
+    check = Checked(Noise(), sample, []) if as_stated else checked(sample, unit)
+    standard = check.noise.standardised(check.sample)
+    collapsed = findings.shows_no_signal(standard)
+    linear = findings.dispersion(standard) < (1 + 1e-9 if method.needs_signal else UNDERDISPERSED)
+    found, notes = _estimate(check, levels, method, 0 if linear and collapsed else share, unit)
 
-    estimate = estimator(sample, knots, levels, 1 if order == 0 else order)
-    values = _for_each_level(knots if order == 0 else estimate.values, knots, levels)
-    if estimate.law is not None and order != 0:
-        law = Cdf(*estimate.law)
-    else:
-        law = _pushed_law(sample, knots, values[np.argmin(np.abs(levels - 1))])
-    means = _posterior_means(law, knots) if estimate.means is None else estimate.means
-    means = _for_each_level(means, knots, levels)
-
-    reach = MAX_MOVE * np.maximum(levels - sample.sigmas.max(), 0)
-    outer = reach[-OUTER_KNOTS:] if room else reach[-1:]
+    reach = MAX_MOVE * np.maximum(found.noise.sizes(levels) - standard.sigmas.max(), 0)
+    outer = reach[-OUTER_KNOTS:] if share else reach[-1:]
+    knots = found.knots
     final = np.unique(np.clip(np.r_[knots[0] - outer, knots, knots[-1] + outer], low, high))
-    values, means = (_continued(table, knots, final, reach) for table in (values, means))
-    if order == 0:
-        values[:] = final  # without the guards' rounding
+    values, means = (
+        _continued(table, knots, final, reach) for table in (found.values, found.means)
+    )
+    if method.order == 0:
+        values[:], found = final, replace(found, order=0, law=pushed_law(sample, knots, knots))
+
+    spreads = 1 / found.noise.levels(final, np.ones(len(final)))
 
     with np.errstate(over="ignore"):
         final, values, means, x = (
             np.clip(finite(2 * (centre / 2 + unit * (a / 2))), *bounds)
-            for a in (final, values, means, law.x)
+            for a in (final, values, means, found.law.x)
         )
-    return Piece(final, values, means, Cdf(x, law.p), estimate)
+    region = Region(float(finite(bounds)[0]), sample.count, centre, unit, found.noise, found.prior)
+    law, order = Cdf(x, found.law.p), min(found.order, method.highest_order)
+    return Piece(final, values, means, spreads, law, region, order, found.detail, notes, collapsed)
 
 
-def standard_units(sample: Sample) -> tuple[float, float]:
-    """Return the centre and the unit in which a part is fitted."""
-    first = float(sample.values[0])
-    half = sample.average(sample.values / 2 - first / 2)
-    return first + half + half, typical_sigma(sample)
-
-
-def typical_sigma(sample: Sample) -> float:
-    """Return the geometric mean of the noise levels, which must be positive."""
-    top = float(sample.sigmas.max())
-    typical = top * math.exp(sample.average(np.log(sample.sigmas) - np.log(top)))
-    return max(typical, float(sample.sigmas.min()))
-
-
-def _knots(sample: Sample, room: float) -> Floats:
-    low = float(np.min(sample.values - MARGIN * sample.sigmas))
-    high = float(np.max(sample.values + MARGIN * sample.sigmas))
-    if not room:
-        return np.linspace(low, high, LINEAR_KNOTS)
-    most = MAX_KNOTS if sample.classes.min() == sample.classes.max() else MAX_KNOTS_PER_LEVEL
-    # Precise rows need their knots closer together.
-    need = replace(sample, weights=sample.weights / np.clip(sample.sigmas, 0.1, 10))
-    warp = Warp.over(need, low, high, KNOT_STEP * sample.sigmas.min(), round(room * most))
-    return warp.points(round(warp.steps) + 1)
-
-
-def _for_each_level(values: Floats, knots: Floats, levels: Floats) -> Floats:
-    """Guard a map. One for sigma = 1 alone serves nearby levels, since moves grow as sigma²."""
-    if values.ndim == 1:
-        moves = guarded(knots, np.ones(1), values[None]) - knots
-        values = knots + np.minimum(levels[:, None], 1.5) ** 2 * moves
-    return guarded(knots, levels, values)
+def _estimate(
+    check: Checked, levels: Floats, method: Method, share: float, unit: float
+) -> tuple[Estimate, list[Note]]:
+    noise, sample, notes = check
+    order = method.order or 1  # order 0 still has a posterior mean
+    if not share:
+        return from_moments(sample, noise, levels, order), notes
+    if not method.has_prior:
+        return from_scores(sample, method.estimator, levels, order, share), notes
+    blend = fit_prior(sample, noise, trend=method.trend, any_form=not method.needs_signal)
+    found = from_prior(sample, blend, levels, order, share)
+    return found, notes + blend.notes + findings.of_prior(blend, unit)
 
 
 def _continued(table: Floats, knots: Floats, points: Floats, reach: Floats) -> Floats:
@@ -127,24 +118,3 @@ def _continued(table: Floats, knots: Floats, points: Floats, reach: Floats) -> F
     shrunk = np.clip(beyond, -reach[:, None], reach[:, None])
     inner = np.array([np.interp(points, knots, row) for row in table])
     return np.asarray(inner + slopes * shrunk + (beyond - shrunk))
-
-
-def _pushed_law(sample: Sample, knots: Floats, values: Floats) -> Cdf:
-    """Return the law of the mapped rows, after a light smoothing of their own."""
-    # Twice a kernel estimate, less a wider one, has no bias of second order.
-    width = 2 * sample.count**-0.2
-    points = Points(sample.values, sample.weights).thinned(max(width, np.diff(knots).min()))
-    widths = np.maximum(width, np.interp(points.values, knots, np.gradient(knots)))
-    narrow, wide = (
-        tails(points.weights, points.values, scale * widths, knots)[0] for scale in (1, 2**0.5)
-    )
-    p = increasing(np.clip(2 * narrow - wide, 0, sample.count))
-    return Cdf(values, (p - p[0]) / (p[-1] - p[0]))
-
-
-def _posterior_means(law: Cdf, knots: Floats) -> Floats:
-    """Apply Tweedie's formula, y + q'/q, with each stretch of the law as one Gaussian."""
-    centres, sds = (law.x[1:] + law.x[:-1]) / 2, np.sqrt(1 + np.diff(law.x) ** 2 / 2)
-    _, _, density, slope = tails(np.diff(law.p), centres, sds, knots)
-    pull: Floats = np.divide(slope, density, out=np.zeros_like(slope), where=density > 0)
-    return knots + pull

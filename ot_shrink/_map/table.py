@@ -27,6 +27,8 @@ class Table:
     knots: Floats  # strictly increasing
     levels: Floats  # of sigma, strictly increasing
     values: Floats  # (levels, knots), each row non-decreasing
+    # Where sigma was worked out from y, a row's level is its sigma over this function of the knots.
+    spreads: Floats | None = None
 
     def __call__(self, rows: Rows, workers: int = 1) -> Floats:
         """Return the map of each row."""
@@ -38,6 +40,10 @@ class Table:
                 sigma = block.sigma
                 if sigma is None and (len(self.levels) > 1 or rows.sigma == 0):
                     sigma = np.full(len(block.y), rows.sigma)
+                if sigma is not None and self.spreads is not None:
+                    with np.errstate(over="ignore"):
+                        level = finite(sigma / np.interp(block.y, self.knots, self.spreads))
+                    sigma = np.where(np.isfinite(sigma), level, sigma)
                 target = out[block.start - rows.start :][: len(block.y)]
                 if _table.apply(*layout, block.y, sigma, target):
                     block.refuse_invalid(rows.name)
@@ -47,7 +53,7 @@ class Table:
         return out
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Table, (self.knots, self.levels, self.values)
+        return Table, (self.knots, self.levels, self.values, self.spreads)
 
     @cached_property
     def _layout(self) -> "tuple[Floats, _Guide, _Guide]":

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from ot_shrink._kernels import _likelihood
+from ot_shrink._laws.mixture import Mixture
+from ot_shrink._noise.shape import Shape
 from ot_shrink._prior.bins import Bins
 from ot_shrink._types import Floats
 
@@ -21,18 +23,11 @@ MAX_STEPS = 40  # during the search; the laws that it keeps may take more
 PATH_STEPS = 14  # for each penalty of a path, which goes on from where the last one stopped
 
 
-class Mixture(NamedTuple):
-    """A signal law. Its parts are arrays with one entry for each Gaussian component."""
-
-    weights: Floats
-    means: Floats
-    sds: Floats
-
-
 @dataclass(frozen=True)
 class Family:
     """Gaussian mixtures that depend on parameters with a normal prior; see c/likelihood.h."""
 
+    kind: str  # its module
     name: str
     offset: Floats
     design: Floats
@@ -49,12 +44,10 @@ class Family:
             starts = bins.starts
             scores = bins.noise_score(bins.sigmas[starts[:-1]])
             designs = self.design + scores[:, None, None, None] * self.slopes
-        theta, mixtures, mode = _likelihood.mode(
+        theta, mode = _likelihood.mode(
             bins.packed,
             starts,
-            self.offset,
-            designs,
-            self.chain,
+            *_for_each_normal(bins.shape, self.offset, designs, self.chain),
             self.precision,
             start,
             TOLERANCE,
@@ -64,15 +57,12 @@ class Family:
         volume = (np.linalg.slogdet(self.precision)[1] - mode["log_determinant"]) / 2
         evidence = float(height + volume + self.log_odds + bins.log_odds)
         evidence = evidence if math.isfinite(evidence) else -math.inf
-        law = Mixture(*mixtures[0]) if self.slopes is None else self.law(theta, 0.0)
-        return Fit(self, bins, theta, law, height, evidence, bool(mode["converged"]))
+        return Fit(self, bins, theta, height, evidence, bool(mode["converged"]))
 
-    def law(self, theta: Floats, noise_score: float | Floats) -> Mixture:
-        """Return the member for rows of this noise score, in a family with slopes."""
-        assert self.slopes is not None
-        log_weights, means, log_sds = (
-            self.offset[:NOISE] + (self.design + noise_score * self.slopes) @ theta
-        )
+    def law(self, theta: Floats, noise_score: float | Floats = 0.0) -> Mixture:
+        """Return the member for rows of this noise score."""
+        design = self.design if self.slopes is None else self.design + noise_score * self.slopes
+        log_weights, means, log_sds = self.offset[:NOISE] + design @ theta
         weights = np.exp(np.maximum(log_weights - log_weights.max(), -250))
         sds = np.exp(np.clip(log_sds, -100, 100))
         if self.chain is not None:
@@ -80,11 +70,11 @@ class Family:
         return Mixture(weights / weights.sum(), means, sds)
 
     def fit_path(
-        self, bins: Bins, start: Floats, penalties: Floats, rival: float = -math.inf
+        self, bins: Bins, start: Floats, penalties: Floats, to_beat: float = -math.inf
     ) -> list["Fit"]:
         """Fit with each of the ``penalties`` added to the precision, until the evidence falls.
 
-        The path also ends once its gains are dying away too fast to reach the ``rival`` evidence.
+        The path also ends once its gains are dying away too fast to reach the evidence ``to_beat``.
         """
         fits: list[Fit] = []
         for penalty in penalties:
@@ -97,25 +87,29 @@ class Family:
             if len(fits) > 2:
                 first, second, third = (fit.evidence for fit in fits[-3:])
                 gain = abs(third - second)
-                if gain < (second - first) / 2 and rival - third > 2 * gain + CONTENDER:
+                if gain < (second - first) / 2 and to_beat - third > 2 * gain + CONTENDER:
                     break
         return fits
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fit:
     """A fitted law."""
 
     family: Family
     bins: Bins
     theta: Floats
-    law: Mixture  # of the bins' values without their noise, at a typical sigma
     height: float  # the log posterior
     evidence: float  # the log of the marginal likelihood times the prior odds
     converged: bool
 
+    @cached_property
+    def law(self) -> Mixture:
+        """The law of the bins' values without their noise, at a typical sigma."""
+        return self.family.law(self.theta)
+
     @property
-    def follows_sigma(self) -> bool:
+    def has_trend(self) -> bool:
         """Whether the signal's law depends on a row's sigma."""
         return self.family.slopes is not None or self.bins.trend.terms > 0
 
@@ -139,3 +133,18 @@ def blank(components: int, parameters: int) -> tuple[Floats, Floats]:
     offset = np.zeros((4, components))
     offset[NOISE] = 1
     return offset, np.zeros((3, components, parameters))
+
+
+def _for_each_normal(
+    shape: Shape, offset: Floats, designs: Floats, chain: Floats | None
+) -> tuple[Floats, Floats, Floats | None]:
+    """Repeat the components, so that each is seen once through each normal of the noise."""
+    copies, size = len(shape.sds), offset.shape[1]
+    if copies == 1:
+        return offset, designs, chain
+    offset = np.tile(offset, copies)
+    offset[WEIGHT] += np.repeat(np.log(shape.shares), size)
+    offset[NOISE] = np.repeat(shape.sds**2, size)
+    if chain is not None:
+        chain = np.pad(np.tile(chain, (copies, 1)), ((0, 0), (0, (copies - 1) * size)))
+    return offset, np.tile(designs, (copies, 1)), chain

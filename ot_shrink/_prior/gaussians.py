@@ -29,26 +29,25 @@ MAX_COMPONENTS, MAX_SLOPED_COMPONENTS = 12, 5
 # Log prior odds. Real signals are seldom Gaussian mixtures, and such a fit to one that is not
 # invents humps, so each further component must earn more than its share of the evidence.
 COMPONENT_COST = 3.5
-SECOND_HUMP_REBATE = 2.0  # two kinds of unit are common, where many are not
 ATOM_COST = 1.0
 # Of a log weight, a mean in the signal's sds and a log sd, and then of their slopes.
 PRIOR_SDS = np.array([1.5, 2.0, 0.5, 1.5, 0.5, 0.3])
 SHARED_SD = 0.8  # of a further term that the log sds share, since humps tend to be alike
 
 
-def search(bins: Bins, rival: float, *, sloped: bool = False) -> list[Fit]:
+def search(bins: Bins, to_beat: float, *, sloped: bool = False) -> list[Fit]:
     """Add components while that pays, then turn the narrow ones into atoms.
 
-    The search gives up sooner once it trails the ``rival`` evidence of another family.
+    The search gives up sooner once it trails the evidence ``to_beat``, of another family.
     """
     normal = np.array([1, bins.normal[0], bins.scale, 0, 0, 0])
     fits = [_fit(bins, normal[: 6 if sloped else 3, None])]
     for _ in range(1, MAX_SLOPED_COMPONENTS if sloped else MAX_COMPONENTS):
         grown = [_fit(bins, start) for start in _growths(fits[-1])]
         fits.append(max(grown, key=lambda fit: fit.height))
-        if _stalled(fits, max(rival, best(fits).evidence)):
+        if _stalled(fits, max(to_beat, best(fits).evidence)):
             break
-    leader = max(rival, best(fits).evidence)
+    leader = max(to_beat, best(fits).evidence)
     contenders = [fit for fit in fits if fit.evidence > leader - CONTENDER] or [best(fits)]
     return fits + [spiked for fit in contenders for spiked in _with_atoms(fit)]
 
@@ -84,8 +83,7 @@ def _fit(bins: Bins, start: Floats, atoms: int = 0) -> Fit:
     counts = ((size - atoms, "Gaussian"), (atoms, "atom"))
     name = " and ".join(f"{n} {noun}{'s' * (n > 1)}" for n, noun in counts if n)
     log_odds = -COMPONENT_COST * (size - 1) - ATOM_COST * (atoms > 0)
-    log_odds += SECOND_HUMP_REBATE * (size - atoms > 1)
-    family = Family(name, offset, design, precision, log_odds, None, atoms, *slopes)
+    family = Family("gaussians", name, offset, design, precision, log_odds, None, atoms, *slopes)
     return family.fit(bins, theta[free])
 
 
@@ -105,48 +103,24 @@ def _layout(rows: int, size: int, atoms: int) -> tuple[NDArray[np.bool_], Floats
 
 def _columns(fit: Fit) -> Floats:
     """Return a fit in the form of a start."""
+    law = np.array([fit.law.weights, fit.law.means, fit.law.sds])
     if fit.family.slopes is None:
-        return np.array(fit.law)
+        return law
     slopes = fit.family.slopes @ fit.theta
     slopes[MEAN] /= fit.bins.scale
-    return np.vstack([fit.law, slopes])
+    return np.vstack([law, slopes])
 
 
 def _growths(fit: Fit) -> list[Floats]:
-    """Return starts with one more component: the largest split in two ways, or a new one."""
+    """Return starts with one more component: the largest, split in two ways."""
     columns = _columns(fit)
     k = int(np.argmax(fit.law.weights * fit.law.sds))
     weight, mean, sd = columns[:3, k]
-    apart, nested, added = (np.column_stack([columns, columns[:, k]]) for _ in range(3))
+    apart, nested = (np.column_stack([columns, columns[:, k]]) for _ in range(2))
     apart[:3, k] = weight / 2, mean - 0.7 * sd, 0.7 * sd
     apart[:3, -1] = weight / 2, mean + 0.7 * sd, 0.7 * sd
     nested[:3, k], nested[:3, -1] = (0.7 * weight, mean, sd / 2), (0.3 * weight, mean, 1.6 * sd)
-    if fit.family.slopes is not None:
-        return [apart, nested]
-    added[:, -1] = _best_addition(fit)
-    return [apart, nested, added]
-
-
-def _best_addition(fit: Fit) -> tuple[float, float, float]:
-    """Return the weight, mean and sd of the new component that promises the most likelihood."""
-    bins, (weights, means, sds) = fit.bins, fit.law
-    variance = sds[:, None] ** 2 + bins.noise
-    density = weights @ _bell(means[:, None] - bins.values, variance)
-    ordered = np.sort(bins.values)
-    sites = np.interp(np.linspace(0, 1, 25), np.linspace(0, 1, len(ordered)), ordered)
-    sds = np.array([0.3 * bins.resolution, 0.7 * bins.scale, 2 * bins.scale])
-    ratio = _bell(sites[:, None] - bins.values, sds[:, None, None] ** 2 + bins.noise) / density
-
-    # One Newton step in the new weight, with the ratios tempered so that outliers do not rule it.
-    ratio = (ratio - 1) / (1 + ratio * min(2 / bins.count, 0.1))
-    slope, curvature = ratio @ bins.counts, (ratio * ratio) @ bins.counts + 1e-9
-    sd, site = np.unravel_index(np.argmax(slope * np.abs(slope) / curvature), slope.shape)
-    weight = np.clip(slope[sd, site] / curvature[sd, site], min(1 / bins.count, 0.1), 0.3)
-    return float(weight), float(sites[site]), float(sds[sd])
-
-
-def _bell(offsets: Floats, variance: Floats) -> Floats:
-    return np.exp(np.maximum(offsets * offsets * (-0.5 / variance), -200)) / np.sqrt(variance)
+    return [apart, nested]
 
 
 def _with_atoms(fit: Fit) -> list[Fit]:

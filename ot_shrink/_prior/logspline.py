@@ -14,8 +14,8 @@ PENALTIES = 10.0 ** np.arange(0.6, -5.1, -0.7)
 LOG_ODDS = -2.5  # for each penalty
 
 
-def search(bins: Bins, rival: float) -> list[Fit]:
-    """Fit the family, from its smoothest, while it may catch up with the ``rival`` evidence."""
+def search(bins: Bins, to_beat: float) -> list[Fit]:
+    """Fit the family, from its smoothest, while it may catch up with the evidence ``to_beat``."""
     warp = _support(bins)
     segments = max(round(warp.steps), SEGMENTS[0])
     means = warp.points(round(COMPONENTS_PER_SEGMENT * segments))
@@ -29,12 +29,12 @@ def search(bins: Bins, rival: float) -> list[Fit]:
     centre = np.gradient(sites) * np.exp(-sites * sites / 2) + 1e-6
     precision = splines.polynomial_prior(sites, centre, (1.0, 1.0))
     penalties = PENALTIES[:, None, None] * splines.roughness(sites, 2)
-    family = Family("a log-spline", offset, design, precision, LOG_ODDS)
-    return family.fit_path(bins, -2 * np.hypot(1, sites), penalties, rival)
+    family = Family("logspline", "a log-spline", offset, design, precision, LOG_ODDS)
+    return family.fit_path(bins, -2 * np.hypot(1, sites), penalties, to_beat)
 
 
 def _support(bins: Bins) -> Warp:
     points = bins.evened
     low, high = points.values[0] - bins.resolution / 2, points.values[-1] + bins.resolution / 2
-    finest = SEGMENT * min(bins.resolution, float(np.sqrt(np.quantile(bins.noise, 0.1))))
+    finest = SEGMENT * min(bins.resolution, float(np.sqrt(np.quantile(bins.variances, 0.1))))
     return Warp.over(points, low, high, finest, SEGMENTS[-1])

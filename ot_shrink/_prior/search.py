@@ -1,13 +1,17 @@
 """The signal's law: fits from three families, weighted by their evidence."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ot_shrink._laws.mixture import Mixture
+from ot_shrink._noise.noise import Noise
+from ot_shrink._notes import Note
 from ot_shrink._prior import gaussians, logspline, stretch
 from ot_shrink._prior.bins import Bins
-from ot_shrink._prior.family import Fit, Mixture, best
+from ot_shrink._prior.family import Fit, best
+from ot_shrink._prior.noise_form import likelier_noise
+from ot_shrink._prior.prior import Prior
 from ot_shrink._prior.trend import fit_trend, inequality
 from ot_shrink._summary.binning import Binning
 from ot_shrink._summary.sample import Sample
@@ -23,102 +27,93 @@ POOLED_ROWS = 200_000  # and for groups that pool unequal sigmas
 NEGLIGIBLE = 0.02  # taken off each weight, so that a fit fades out instead of vanishing
 FINAL_STEPS = 300
 HOPELESS = 30.0  # in log evidence: a trend, or the lack of one, so far behind is not pursued
-
-NOISE_GROWTH = 0.3  # the rival noise's sd changes by this share for each sd of the signal
-DOUBT_COST = 4.0  # log prior odds for the noise being as stated
-RIVAL_DEPTH = 4  # penalties tried with that noise: a very rough law could pass for anything
-MAX_DOUBT = 0.8
+MAX_SIZES = 20  # at which a prior with a trend is stored
 
 
 @dataclass(frozen=True)
-class Signal:
-    """A blend of fitted laws."""
+class Blend:
+    """The fits that the data support, under one noise."""
 
     fits: list[Fit]
     weights: Floats
-    bins: Bins  # the data, less their trend in sigma if they have one
+    bins: Bins
+    noise: Noise
+    notes: list[Note]  # on the noise
 
     @property
-    def follows_sigma(self) -> bool:
-        """Whether the law depends on a row's sigma."""
-        return any(fit.follows_sigma for fit in self.fits)
+    def main(self) -> Fit:
+        """The heaviest fit."""
+        return self.fits[int(np.argmax(self.weights))]
 
     @property
     def converged(self) -> bool:
         """Whether most of the weight is on fits that reached their mode."""
         return bool(self.weights @ [fit.converged for fit in self.fits] > 0.5)
 
-    def law_at(self, sigma: float) -> Mixture:
-        """Return the law for rows with this sigma, as one mixture."""
-        weights, means, sds = np.hstack([fit.law_at(sigma) for fit in self.fits])
-        shares = np.repeat(self.weights, [len(fit.law.weights) for fit in self.fits])
-        return Mixture(weights * shares, means, sds)
+    @property
+    def name(self) -> str:
+        """The heaviest fit's family."""
+        name = self.main.family.name
+        return f"mostly {name}" if any(fit.family.name != name for fit in self.fits) else name
 
-    def describe(self) -> str:
-        """Name the heaviest fit."""
-        main = self.fits[int(np.argmax(self.weights))]
-        name = main.family.name
-        lead = "mostly " if any(fit.family.name != name for fit in self.fits) else ""
-        return f"signal law: {lead}{name}{', varying with sigma' if main.follows_sigma else ''}"
-
-    def doubt(self) -> float:
-        """Return the weight for a map that trusts only the noise's variance, not its shape.
-
-        Real noise often grows toward the signal's long tail. The short side is then sharper than
-        Gaussian noise allows, and a faithful deconvolution makes a cliff of it. The doubt follows
-        the posterior probability of such noise.
-        """
-        bins = self.bins
-        if len(bins.groups) == 1 and bins.resolution > 1.3 * bins.sigmas[0]:
-            return 0.0  # the bins are too wide to show the noise's shape
-        z = (bins.values - bins.normal[0]) / np.sqrt(bins.scale**2 + bins.noise)
-        skew = float(bins.counts @ (z * z * z)) / bins.count
-        rival = best(stretch.search(bins, NOISE_GROWTH * math.tanh(5 * skew), RIVAL_DEPTH))
-        log_odds = rival.evidence - best(self.fits).evidence - DOUBT_COST
-        return MAX_DOUBT * max((1 + math.tanh(log_odds / 2)) / 2 - NEGLIGIBLE, 0)
+    def prior(self) -> Prior:
+        """Return the fits as one mixture, at each size of noise that makes a difference."""
+        sizes = np.ones(1)
+        if any(fit.has_trend for fit in self.fits):
+            sizes = np.unique(np.clip(self.bins.sigmas, *self.bins.span))
+            sizes = sizes[np.unique(np.linspace(0, len(sizes) - 1, MAX_SIZES).round().astype(int))]
+        laws = [Mixture.of([fit.law_at(size) for fit in self.fits], self.weights) for size in sizes]
+        return Prior.of(sizes, laws)
 
 
-def fit_signal(sample: Sample, may_follow: bool = True) -> Signal:
-    """Search each family, and keep the fits that the data support."""
-    bins = _likelihood_bins(sample)
-    fits = stretch.search(bins)
-    trend = fit_trend(bins.values, bins.noise, bins.counts, bins.sigmas, bins.scale)
-    if not (may_follow and trend.terms):
-        fits += _other_families(bins, best(fits).evidence)
-    else:
-        # A moving mean may be a moving law, or a changing mix of parts that stay put.
-        plain, bins = bins, bins.without(trend)
-        leaders = [best(fits), best(moving := stretch.search(bins))]
-        fits += moving + gaussians.search(plain, best(leaders).evidence, sloped=True)
-        fits += stretch.search_tilted(plain)
-        for leader in leaders:
-            if leader.evidence > best(leaders).evidence - HOPELESS:
-                fits += _other_families(leader.bins, best(fits).evidence)
+def fit_prior(sample: Sample, noise: Noise, *, trend: bool, any_form: bool) -> Blend:
+    """Search each family, and keep the fits that the data support.
 
+    The law may follow the noise's size if there may be a ``trend``. The noise may turn out to be
+    of ``any_form``; if not, it stays as given.
+    """
+    bins, notes = likelihood_bins(sample, noise), []
+    fits = _search(bins, trend)
+    if any_form and (found := likelier_noise(noise, bins, fits)):
+        noise, notes = found[0], [found[1]]
+        bins = likelihood_bins(sample, noise)
+        fits = _search(bins, trend)
     fits = [
         fit if fit.converged else fit.family.fit(fit.bins, fit.theta, FINAL_STEPS)
         for fit in _supported(fits)[0]
     ]
-    return Signal(*_supported(fits), bins)
+    return Blend(*_supported(fits), bins, noise, notes)
 
 
-def _likelihood_bins(sample: Sample) -> Bins:
+def likelihood_bins(sample: Sample, noise: Noise) -> Bins:
     """Return bins whose counts are no larger than their accuracy warrants."""
     detail = float(np.clip((sample.count / BLURRED_ROWS) ** 0.3, 1, 2.5))
     per_group, in_all = round(detail * BINNING.per_group), round(detail * BINNING.in_all)
-    bins = Bins.of(sample, replace(BINNING, per_group=per_group, in_all=in_all))
-    blurred = float(bins.counts @ (1 - bins.sigmas**2 / bins.noise)) / bins.count
-    pooled = inequality(bins.sigmas, bins.counts)
+    binning = replace(BINNING, per_group=per_group, in_all=in_all)
+    bins = Bins.of(noise.standardised(sample), binning, noise.shape)
+    blurred = bins.average(1 - bins.sigmas**2 / bins.variances)
+    pooled = inequality(bins.sigmas, bins.weights)
     most = 1 / (1 / MAX_ROWS + blurred**2 / BLURRED_ROWS + pooled / POOLED_ROWS)
-    return replace(bins, counts=bins.counts * min(most / bins.count, 1))
+    return replace(bins, weights=bins.weights * min(most / bins.count, 1))
 
 
-def _other_families(bins: Bins, rival: float) -> list[Fit]:
-    fits = gaussians.search(bins, rival)
-    sparse = [fit for fit in fits if fit.family.atoms == 1 < len(fit.law.weights)]
-    if sparse:
-        fits += stretch.search_with_atom(bins, best(sparse).law)
-    return fits + logspline.search(bins, max(rival, best(fits).evidence))
+def _search(bins: Bins, may_follow: bool) -> list[Fit]:
+    fits = stretch.search(bins)
+    points = bins.values, bins.variances, bins.weights, bins.sigmas
+    if not may_follow or not (trend := fit_trend(*points, bins.scale, bins.span)).terms:
+        return fits + _other_families(bins, best(fits).evidence)
+    # A moving mean may be a moving law, or a changing mix of parts that stay put.
+    leaders = [best(fits), best(moving := stretch.search(bins.without(trend)))]
+    fits += moving + gaussians.search(bins, best(leaders).evidence, sloped=True)
+    for leader in leaders:
+        if leader.evidence > best(leaders).evidence - HOPELESS:
+            fits += _other_families(leader.bins, best(fits).evidence)
+    return fits
+
+
+def _other_families(bins: Bins, to_beat: float) -> list[Fit]:
+    fits = gaussians.search(bins, to_beat)
+    return fits + logspline.search(bins, max(to_beat, best(fits).evidence))
 
 
 def _supported(fits: list[Fit]) -> tuple[list[Fit], Floats]:

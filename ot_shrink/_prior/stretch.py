@@ -6,7 +6,6 @@ are hard for a density are easy here. Even steps in Z give the mixture's compone
 """
 
 import math
-from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -14,15 +13,12 @@ import numpy as np
 from ot_shrink._prior import splines
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.family import (
-    ATOM,
     MEAN,
-    NOISE,
     OVERLAP,
     SD,
     WEIGHT,
     Family,
     Fit,
-    Mixture,
     blank,
 )
 from ot_shrink._types import Floats
@@ -32,57 +28,12 @@ SEGMENTS = 13
 PRIOR_SDS = (1.0, 0.35, 0.3)  # of log psi's constant, slope and bend; a uniform law's bend is 0.5
 PENALTIES = 10.0 ** np.array([3, 1.5, 0.5, -0.5, -1.5, -2.5, -3.5])
 LOG_ODDS = -1.4  # for each penalty
-TILT_SDS = (1.0, 0.4, 0.1)  # of a log weight's slope in Z, Z² and Z³, for each sd of log sigma
-TILT_COST = 2.5
-TILT_DEPTH = 3  # penalties tried with a tilt, whose fits are slow
-ATOM_COST = 3.5  # an atom also fits a mere peak, and then does harm
 
 
-def search(bins: Bins, noise_growth: float = 0.0, depth: int = len(PENALTIES)) -> list[Fit]:
-    """Fit the first ``depth`` penalties. The noise's sd is taken to grow as exp(growth Z)."""
-    family, roughness = _family(bins, bins.scale, noise_growth)
-    return family.fit_path(bins, _start(bins), PENALTIES[:depth, None, None] * roughness)
-
-
-def search_tilted(bins: Bins) -> list[Fit]:
-    """Fit the family with weights that change with sigma, as when the signal sets the noise."""
-    plain, roughness = _family(bins, bins.scale, 0.0)
-    z, extra = _reach(bins) * np.linspace(-1, 1, COMPONENTS), len(TILT_SDS)
-    design = np.pad(plain.design, ((0, 0), (0, 0), (0, extra)))
-    slopes = np.zeros_like(design)
-    slopes[WEIGHT, :, -extra:] = np.vander(z, extra + 1, increasing=True)[:, 1:] * TILT_SDS
-    precision = np.eye(design.shape[-1])
-    precision[:-extra, :-extra] = plain.precision
-    family = replace(
-        plain, design=design, precision=precision, log_odds=LOG_ODDS - TILT_COST, slopes=slopes
-    )
-    penalties = PENALTIES[:TILT_DEPTH, None, None] * np.pad(roughness, (0, extra))
-    return family.fit_path(bins, np.pad(_start(bins), (0, extra)), penalties)
-
-
-def search_with_atom(bins: Bins, guess: Mixture) -> list[Fit]:
-    """Fit an atom beside the stretched law, as for sparse effects. ``guess`` ends in an atom."""
-    share = float(np.clip(guess.weights[-1], 0.01, 0.99))
-    weights, means, sds = (part[:-1] for part in guess)
-    mean = np.average(means, weights=weights)
-    sd = math.sqrt(np.average(sds**2 + (means - mean) ** 2, weights=weights))
-    slab, roughness = _family(bins, max(sd, bins.resolution / 3), 0.0)
-    assert slab.chain is not None
-
-    size = len(roughness)
-    offset, design = blank(COMPONENTS + 1, size + 2)
-    offset[:, :-1], design[:, :-1, :size] = slab.offset, slab.design
-    offset[MEAN, :-1], offset[MEAN, -1] = mean, bins.normal[0]
-    offset[SD, -1] = math.log(ATOM * bins.resolution)
-    design[WEIGHT, -1, -2], design[MEAN, -1, -1] = 1, bins.scale
-    precision = np.eye(size + 2) / 4
-    precision[:size, :size] = slab.precision
-    name, log_odds = f"{slab.name} and 1 atom", LOG_ODDS - ATOM_COST
-    family = Family(name, offset, design, precision, log_odds, np.pad(slab.chain, (0, 1)), 1)
-
-    start = np.zeros(size + 2)
-    start[-2:] = math.log(share / (1 - share)), (guess.means[-1] - bins.normal[0]) / bins.scale
-    return family.fit_path(bins, start, PENALTIES[:, None, None] * np.pad(roughness, (0, 2)))
+def search(bins: Bins) -> list[Fit]:
+    """Fit the family, from its smoothest."""
+    family, roughness = _family(bins)
+    return family.fit_path(bins, _start(bins), PENALTIES[:, None, None] * roughness)
 
 
 def _start(bins: Bins) -> Floats:
@@ -105,9 +56,9 @@ def _sites(reach: float) -> Floats:
     return reach * (2 * np.arange(-1, SEGMENTS + 2) / SEGMENTS - 1)
 
 
-def _family(bins: Bins, scale: float, noise_growth: float) -> tuple[Family, Floats]:
+def _family(bins: Bins) -> tuple[Family, Floats]:
     """Return the family and its roughness. The parameters are the spline's, then the mean."""
-    reach = _reach(bins)
+    reach, scale = _reach(bins), bins.scale
     z = np.linspace(-reach, reach, COMPONENTS)
     weights = np.exp(-z * z / 2)
     weights /= weights.sum()
@@ -118,7 +69,6 @@ def _family(bins: Bins, scale: float, noise_growth: float) -> tuple[Family, Floa
     offset, design = blank(COMPONENTS, SEGMENTS + 4)
     offset[WEIGHT], offset[MEAN] = np.log(weights), bins.normal[0]
     offset[SD] = math.log(OVERLAP * scale * (z[1] - z[0]))
-    offset[NOISE] = np.exp(2 * noise_growth * (z - noise_growth))  # which averages 1
     design[SD, :, :-1], design[MEAN, :, -1] = splines.basis(COMPONENTS, SEGMENTS), scale
 
     sites = _sites(reach)
@@ -126,4 +76,6 @@ def _family(bins: Bins, scale: float, noise_growth: float) -> tuple[Family, Floa
     precision[:-1, :-1] = splines.polynomial_prior(sites, np.exp(-sites * sites / 4), PRIOR_SDS)
     precision[-1, -1] = 1 / 4
     roughness[:-1, :-1] = splines.roughness(sites, len(PRIOR_SDS))
-    return Family("a stretched normal", offset, design, precision, LOG_ODDS, chain), roughness
+    return Family(
+        "stretch", "a stretched normal", offset, design, precision, LOG_ODDS, chain
+    ), roughness

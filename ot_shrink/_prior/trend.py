@@ -1,52 +1,45 @@
 """How the signal's location and scale follow the noise level.
 
 Weak hitters bat less, and small schools differ more. The model is X = m(sigma) + s(sigma) U, with
-one law of U for all rows.
+one law of U for all rows. Both m and log s are smoothing splines in log sigma.
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ot_shrink._types import Floats
 
-# The squared z-score that each term of `Trend.basis` must pass, and is shrunk by.
-LOCATION_THRESHOLDS = (4.0, 4.0, 4.0, 12.0)
-SCALE_THRESHOLDS = (4.0, 4.0)
-LIKELY_SCALE_THRESHOLDS = (0.5, 4.0)  # where the location moves, the scale seldom stays
-TERM_COST = 1.5  # in log evidence
+# The log evidence that a slope, and then a bend, must have. A slope's 0.8 is a z-score of 2.
+BARS = (0.8, 1.5)
+LIKELY_BARS = (0.0, 1.5)  # for the scale, which seldom stays where the location moves
+PRIOR_VARIANCES = np.geomspace(0.3, 1e9, 56)  # tried for the largest term, over its own noise
+TERM_COST = 1.5  # in log evidence, for each degree of freedom
 UNEQUAL = 0.15  # the sd of log sigma at which unequal noise gets half of its special treatment
 MAX_LOG_SCALE = 8.0
-STRAY = 1.5  # a gap this wide in log sigma cuts the noisiest rows off from the trend
+# A trend reaches as far as the rows beyond are worth this many exact ones, or differ this plainly.
+ENOUGH_ROWS, PLAIN_Z = 4.0, 3.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trend:
-    """The coefficients of m and of log s."""
+    """m and log s at some sigmas. Between those they are linear in log sigma, and beyond, level."""
 
+    sigmas: Floats = field(default_factory=lambda: np.ones(1))
     location: Floats = field(default_factory=lambda: np.zeros(1))
     log_scale: Floats = field(default_factory=lambda: np.zeros(1))
-    span: tuple[float, float] = (0.0, 0.0)  # of log sigma, outside which polynomials are constant
-    top: float = 0.0  # the log sigma above which all is constant
-    terms: int = 0
+    terms: float = 0.0  # the degrees of freedom
 
     @property
     def log_odds(self) -> float:
         """The prior odds against no trend, with the price of fitting it."""
         return -TERM_COST * self.terms
 
-    def basis(self, sigmas: Floats) -> Floats:
-        """Return powers of log sigma, then sigma itself, for noise in proportion to the signal."""
-        logs = np.log(sigmas)
-        t = np.clip(logs, *self.span)
-        return np.stack([t**0, t, t * t, t * t * t, np.exp(np.minimum(logs, self.top))], axis=-1)
-
     def at(self, sigmas: Floats) -> tuple[Floats, Floats]:
         """Return m and s."""
-        basis = self.basis(sigmas)
-        location, log_scale = (basis[..., : len(c)] @ c for c in (self.location, self.log_scale))
-        return location, np.exp(np.clip(log_scale, -MAX_LOG_SCALE, MAX_LOG_SCALE))
+        logs, nodes = np.log(sigmas), np.log(self.sigmas)
+        return np.interp(logs, nodes, self.location), np.exp(np.interp(logs, nodes, self.log_scale))
 
 
 def inequality(sigmas: Floats, counts: Floats) -> float:
@@ -56,59 +49,80 @@ def inequality(sigmas: Floats, counts: Floats) -> float:
     return float(variance**2 / (variance**2 + UNEQUAL**4))
 
 
-def fit_trend(values: Floats, noise: Floats, counts: Floats, sigmas: Floats, sd: float) -> Trend:
-    """Fit m and s to the first two moments, keeping only the terms that the data demand.
+def evidenced_span(
+    residuals: Floats, noise: Floats, counts: Floats, sigmas: Floats, sd: float
+) -> Floats:
+    """Return the least and the largest sigma of which the points, in their order, say enough."""
+    precision = counts / (sd**2 + noise)
+    ends = []
+    for inward in slice(None), slice(None, None, -1):
+        terms = precision * np.array([residuals**0, residuals, np.log(sigmas)])
+        whole = np.flatnonzero(np.diff(sigmas[inward], append=0))  # where a group of sigma ends
+        known, total, logs = np.cumsum(terms[:, inward], axis=1)[:, whole]
+        rows = np.cumsum(counts[inward])[whole]
+        enough = (known * sd**2 > ENOUGH_ROWS) | (total**2 > PLAIN_Z**2 * known)
+        k = np.argmax(np.append((enough & (rows > ENOUGH_ROWS - 0.5))[:-1], True))
+        ends.append(math.exp(logs[k] / known[k]))
+    return np.array([min(ends), ends[1]])
 
-    The points are in order of ``sigmas``, and ``sd`` is the signal's overall.
-    """
+
+def fit_trend(
+    values: Floats, noise: Floats, counts: Floats, sigmas: Floats, sd: float, span: Floats
+) -> Trend:
+    """Fit m and s to the first two moments, within ``span``; ``sd`` is the signal's overall."""
     strength = inequality(sigmas, counts)
-    if strength == 0:
+    nodes, group = np.unique(np.clip(sigmas, *span), return_inverse=True)
+    if strength == 0 or nodes[-1] < 1.001 * nodes[0]:
         return Trend()
-    trend = _range(np.log(sigmas), counts)
-    basis = trend.basis(sigmas)
-    basis = basis[:, : len(np.unique(basis[:, 1]))]
 
-    base = 2 * math.log(sd)
-    log_variance = np.full(len(values), base)
+    def smoothed(
+        target: Floats, weights: Floats, bars: tuple[float, float]
+    ) -> tuple[Floats, float]:
+        totals = np.bincount(group, weights) + 1e-300
+        means = np.bincount(group, weights * target) / totals
+        return _spline(np.log(nodes), means, totals, bars, strength)
+
+    log_variance = np.full(len(nodes), 2 * math.log(sd))
     for _ in range(6):  # Fisher scoring of the normal likelihood
-        signal = np.exp(log_variance)
+        signal = np.exp(log_variance)[group]
         total = signal + noise
-        location, terms = _shrunk_fit(basis, values, counts / total, LOCATION_THRESHOLDS, strength)
-        squares = (values - basis @ location) ** 2
-        misfit = squares / total - 1
+        location, terms = smoothed(values, counts / total, BARS)
+        misfit = (values - location[group]) ** 2 / total - 1
         # Heavy tails make a variance less certain than the normal's 2 / n.
         dispersion = max(float(np.average(misfit**2, weights=counts)), 2.0)
         weights = counts * (signal / total) ** 2 / dispersion
-        target = log_variance + misfit * total / signal
-        thresholds = LIKELY_SCALE_THRESHOLDS if terms else SCALE_THRESHOLDS
-        log_scale, more = _shrunk_fit(basis, target, weights, thresholds, strength)
-        log_variance += np.clip(basis @ log_scale - log_variance, -1.5, 1.5)
+        target = log_variance[group] + misfit * total / signal
+        fitted, more = smoothed(target, weights, LIKELY_BARS if terms else BARS)
+        log_variance += np.clip(fitted - log_variance, -1.5, 1.5)
 
-    # Rows of one sigma cannot agree more closely than their noise allows, unless sigma comes
-    # mostly from y itself. Such a trend is no fact about X.
-    if not terms + more or np.average(squares / noise, weights=counts) < 0.7:
+    if not terms + more:
         return Trend()
-    log_scale[0] -= np.average(basis @ log_scale, weights=counts)
-    return replace(trend, location=location, log_scale=log_scale / 2, terms=terms + more)
+    log_scale = (fitted - np.average(fitted[group], weights=counts)) / 2
+    return Trend(nodes, location, np.clip(log_scale, -MAX_LOG_SCALE, MAX_LOG_SCALE), terms + more)
 
 
-def _range(logs: Floats, counts: Floats) -> Trend:
-    """Return a flat trend whose range keeps a few stray sigmas from steering it."""
-    first, last = np.searchsorted(np.cumsum(counts), np.array([0.002, 0.998]) * counts.sum())
-    last_joined = last + np.argmax(np.diff(logs[last:], append=np.inf) > STRAY)
-    # A group's sigma is a mean, which its noisiest rows exceed.
-    return Trend(span=(logs[first], logs[last]), top=logs[last_joined] + 0.2)
+def _spline(
+    t: Floats, target: Floats, weights: Floats, bars: tuple[float, float], strength: float
+) -> tuple[Floats, float]:
+    """Return a cubic smoothing spline at ``t``, and its degrees of freedom beyond the constant.
 
-
-def _shrunk_fit(
-    basis: Floats, target: Floats, weights: Floats, thresholds: tuple[float, ...], strength: float
-) -> tuple[Floats, int]:
-    """Return a weighted fit, shrunk term by orthogonal term, and how many terms survive."""
-    size = min(len(thresholds) + 1, basis.shape[1])
+    In Demmler and Reinsch's basis each term is shrunk alone. The slope and the bends each get the
+    prior variance with the most evidence, or none if that evidence is below their bar.
+    """
     root = np.sqrt(weights)
-    q, r = np.linalg.qr(root[:, None] * basis[:, :size])
+    q = np.linalg.qr(root[:, None] * np.vander(t, 2, increasing=True), "complete")[0]
+    rough = root[:, None] * q[:, 2:]
+    sizes, vectors = np.linalg.eigh(rough.T @ np.abs(t[:, None] - t) ** 3 @ rough)
+    q[:, 2:] = q[:, 2:] @ vectors
     z = q.T @ (root * target)
-    bars = np.array(thresholds[: size - 1]) / strength
-    z[1:] *= strength * (1 - bars / np.maximum(z[1:] ** 2, bars))
-    coefficients = np.pad(np.linalg.lstsq(r, z)[0], (0, basis.shape[1] - size))
-    return coefficients, int(np.count_nonzero(z[1:]))
+    kept = np.ones(len(t))
+    for terms, shape, bar in zip(
+        (slice(1, 2), slice(2, None)), (np.ones(1), sizes), bars, strict=True
+    ):
+        if len(shape):
+            variances = PRIOR_VARIANCES[:, None] * np.maximum(shape, 0) / (shape.max() + 1e-300)
+            shares = variances / (1 + variances)
+            evidence = (shares @ z[terms] ** 2 - np.log1p(variances).sum(axis=1)) / 2
+            kept[terms] = strength * shares[np.argmax(evidence)] * (evidence.max() * strength > bar)
+    mean = np.average(target, weights=weights)
+    return mean + q[:, 1:] @ (kept * z)[1:] / root, float(kept[1:].sum())

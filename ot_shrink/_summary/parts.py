@@ -1,6 +1,5 @@
 """Splitting a sample at gaps and valleys, across which rows say nothing about each other."""
 
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,7 +20,6 @@ SLACK = 1 - 1e-9  # the points' weights add up to the number of rows only to rou
 
 # Strays are at most this share of a part's rows, with this many times the sigma of all the rest.
 STRAY_SHARE, STRAY_RATIO = 0.1, 16.0
-HOPELESS_RATIO = 1e4  # one table of the map cannot serve both such strays and the rest
 
 # A valley's FLOOR has under this share of the rows on either FLANK. Both are in sigmas.
 VALLEY_DEPTH, FLOOR, FLANK = 0.01, 1.0137, 12.0137
@@ -53,7 +51,7 @@ def split(sample: Sample) -> list[Part]:
     begins_part = dense | np.concatenate([[True], dense[:-1]])
     bounds = pairwise([*starts[begins_part], len(sample)])
     return [
-        Part(_with_class_sigmas(sample[start:stop]) if fit else sample[start:stop], bool(fit))
+        Part(sample[start:stop].with_class_sigmas() if fit else sample[start:stop], bool(fit))
         for (start, stop), fit in zip(bounds, dense[begins_part], strict=True)
     ]
 
@@ -104,7 +102,7 @@ def _valleys(group: Sample) -> Indices:
 
 
 def _harmful_strays(group: Sample) -> NDArray[np.bool_]:
-    """Mark the strays, unless the fit can take them in without harm to the other rows."""
+    """Mark the strays, if they tie together groups that would be apart."""
     none = np.zeros(len(group), bool)
     if group.sigmas.max() / STRAY_RATIO <= group.sigmas.min():
         return none
@@ -116,8 +114,7 @@ def _harmful_strays(group: Sample) -> NDArray[np.bool_]:
         return none
     ceiling = sigmas[jumps[0]]
     strays = group.sigmas > ceiling
-    hopeless = sigmas[-1] / HOPELESS_RATIO > ceiling
-    return strays if hopeless or len(_group_starts(group[~strays])) > 1 else none
+    return strays if len(_group_starts(group[~strays])) > 1 else none
 
 
 def _are_dense(sample: Sample, starts: Indices) -> NDArray[np.bool_]:
@@ -134,17 +131,3 @@ def _are_dense(sample: Sample, starts: Indices) -> NDArray[np.bool_]:
             dense |= np.minimum(np.maximum.reduceat(crowd, starts), weights) > CROWD - 0.5
     dense &= np.minimum.reduceat(blur, starts) < BLURRED
     return heaviest(weights * dense, MAX_DENSE)
-
-
-def _with_class_sigmas(sample: Sample) -> Sample:
-    """Give each point the root-mean-square sigma of its class.
-
-    A cell's own mean sigma depends on where the cell lies, which would fake a trend in sigma.
-    """
-    top = sample.sigmas.max()
-    if sample.sigmas.min() == top:
-        return sample
-    label = sample.classes.astype(np.intp)
-    variance = np.bincount(label, sample.weights * (sample.sigmas / top) ** 2)[label]
-    sigmas = top * np.sqrt(variance / np.bincount(label, sample.weights)[label])
-    return replace(sample, sigmas=np.maximum(sigmas, max(top * 1e-30, sample.sigmas.min())))

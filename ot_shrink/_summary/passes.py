@@ -26,7 +26,7 @@ MAX_ZOOMS = 4  # each costs two passes and 30,000 cells, and typically gains a f
 # many sigmas wide, one more pass tries this many times the cells.
 SMEARED, MORE_CELLS = 16.0, 10
 MAX_RETRIED_ROWS = 2e6  # that pass misses the cache, and would triple the time of a larger table
-USELESS = 2.0**40  # a row with this many times the median sigma says nothing about the others
+USELESS = 2.0**80  # a row with this many times the median sigma stands for one without any
 
 
 class Source(Protocol):

@@ -64,3 +64,21 @@ class Sample(Points):
             sigmas=self.sigmas / unit,
             widths=self.widths / unit,
         )
+
+    def with_sigmas(self, sigmas: Floats) -> "Sample":
+        """Return the points with other noise levels, in the classes of those."""
+        classes = 1 + np.floor(CLASSES_PER_OCTAVE * np.log2(sigmas / sigmas.min()) + 1e-6)
+        return replace(self, sigmas=sigmas, classes=classes).with_class_sigmas()
+
+    def with_class_sigmas(self) -> "Sample":
+        """Give each point the root-mean-square sigma of its class.
+
+        A cell's own mean sigma depends on where the cell lies, which would fake a trend in sigma.
+        """
+        top = self.sigmas.max()
+        if self.sigmas.min() == top:
+            return self
+        label = self.classes.astype(np.intp)
+        variance = np.bincount(label, self.weights * (self.sigmas / top) ** 2)[label]
+        sigmas = top * np.sqrt(variance / np.bincount(label, self.weights)[label])
+        return replace(self, sigmas=np.maximum(sigmas, max(top * 1e-30, self.sigmas.min())))

@@ -7,9 +7,9 @@ import pytest
 from scipy.stats import norm
 
 from ot_shrink._input.rows import checked_rows
+from ot_shrink._posterior.average import sample_posterior
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.search import BINNING, fit_signal
-from ot_shrink._prior.target import sample_posterior
 from ot_shrink._summary.passes import LocalSource, summarise
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ot_shrink._hierarchy.kde.derivatives import kde_derivatives
-from ot_shrink._hierarchy.scores.protocol import MAX_ORDER, Estimate, Order
+from ot_shrink._hierarchy.scores.protocol import MAX_ORDER, Order, Series
 from ot_shrink._hierarchy.scores.summation import isotonic, summed
 from ot_shrink._hierarchy.series.terms import series_terms
 from ot_shrink._hierarchy.series.truncation import term_weights, weighted
@@ -48,7 +48,7 @@ class Rung(NamedTuple):
     crowding: Floats  # rows per unit of y
 
 
-def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Estimate:
+def estimate(sample: Sample, knots: Floats, order: Order) -> Series:
     """Estimate T_order from kernel scores, with a bandwidth that varies along the line."""
     floor = np.maximum(KNOTS_PER_BANDWIDTH * np.gradient(knots), NARROWEST)
     widest = WIDEST * math.sqrt(sample.variance)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ot_shrink._hierarchy.scores.bumps import MatchedScores, match_scores
-from ot_shrink._hierarchy.scores.protocol import Estimate, Order
+from ot_shrink._hierarchy.scores.protocol import Order, Series
 from ot_shrink._hierarchy.scores.summation import summed
 from ot_shrink._hierarchy.series.terms import partial_sums
 from ot_shrink._input.draws import sorted_draws
@@ -101,7 +101,7 @@ def fit_draws(draws: Floats, max_order: int) -> tuple[ScaledScores, Points]:
     return ScaledScores(standard, float(centre), float(unit), max_order), points
 
 
-def estimate(sample: Sample, knots: Floats, levels: Floats, order: Order) -> Estimate:
+def estimate(sample: Sample, knots: Floats, order: Order) -> Series:
     """Estimate T_order from matched scores."""
     count = MAX_AUTO_ORDER if order == "auto" else int(order)
     narrowest = max(NARROWEST, np.diff(knots).min())  # the table could hold nothing finer

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ot_shrink._hierarchy.scores.protocol import Estimate, Order
+from ot_shrink._hierarchy.scores.protocol import Order, Series
 from ot_shrink._hierarchy.series.truncation import term_weights, weighted
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
@@ -15,7 +15,7 @@ LARGEST_TERM = 3.0  # in sigmas; a larger one has diverged, and how far says not
 EMPTY_KNOT = 1e-6  # rows; where there are none, the repair must still be defined
 
 
-def summed(sample: Sample, knots: Floats, terms: Floats, order: Order, detail: str) -> Estimate:
+def summed(sample: Sample, knots: Floats, terms: Floats, order: Order, detail: str) -> Series:
     """Return the map y + Σ_k terms[k − 1], where ``terms`` holds η^k/k! · h_k at the knots.
 
     An explicit order takes all the terms, and "auto" as many of them as help.
@@ -27,7 +27,7 @@ def summed(sample: Sample, knots: Floats, terms: Floats, order: Order, detail: s
         weights *= shares[:, None]
         order = int(np.count_nonzero(shares >= 0.5))
     moves = weighted(terms, weights).sum(axis=0)
-    return Estimate(isotonic(knots + moves, rows), order, detail)
+    return Series(isotonic(knots + moves, rows), order, detail)
 
 
 def rows_at(sample: Sample, knots: Floats) -> Floats:

@@ -1,0 +1,168 @@
+"""The three ways from one part of the data to its map: by a prior, by scores, or by a line.
+
+Each takes a sample that is centred, and in units of its typical sigma.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ot_shrink._hierarchy.scores.protocol import Estimator, Order
+from ot_shrink._hierarchy.scores.summation import isotonic, rows_at
+from ot_shrink._laws.cdf import Cdf
+from ot_shrink._laws.mixture import Mixture
+from ot_shrink._map.guards import guarded, increasing
+from ot_shrink._map.steering import steered
+from ot_shrink._map.transport import limit_maps, series_maps
+from ot_shrink._noise.noise import Noise
+from ot_shrink._posterior.average import mean_posterior, pooled_prior
+from ot_shrink._prior.bins import Bins
+from ot_shrink._prior.normal import normal_fit
+from ot_shrink._prior.prior import Prior
+from ot_shrink._prior.search import BINNING, Blend
+from ot_shrink._summary.sample import Sample
+from ot_shrink._summary.warp import Warp
+from ot_shrink._types import Floats
+
+MARGIN = 2.5  # in sigmas, beyond a part's rows; under half of a gap between parts
+KNOT_STEP = 1 / 16  # in sigmas: linear interpolation then errs by about 1e-4 sigma
+MAX_KNOTS = 1024
+MAX_KNOTS_PER_LEVEL = 384  # with unequal noise, where the table has a row for each level
+LINEAR_KNOTS = 9  # enough for a straight line and the bends that the guards put in it
+ATOM_SD = 1e-6  # in sigmas, so that a signal without spread still has a density
+NORMAL_GRID = np.linspace(-3.5, 3.5, 15)  # in sds, at which a normal law is tabulated
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A part's map and posterior mean, of shape (levels, knots), with the model behind them."""
+
+    knots: Floats
+    values: Floats
+    means: Floats
+    law: Cdf
+    order: float
+    detail: str  # what was chosen, in a few words
+    prior: Prior | None = None
+    noise: Noise = field(default_factory=Noise)
+
+
+def from_prior(
+    sample: Sample, blend: Blend, levels: Floats, order: Order, share: float
+) -> Estimate:
+    """Return T_order under the fitted law; for "auto", the limit map steered to these rows.
+
+    The map gets this ``share`` of the usual number of knots.
+    """
+    noise, prior = blend.noise, blend.prior()
+    sample = noise.standardised(sample)
+    knots = _knots(sample, share)
+    sizes, of_level = np.unique(noise.sizes(levels), return_inverse=True)
+    grid = prior.at(1.0).refined(knots)
+    values, means = limit = limit_maps(prior, noise.shape, knots, sizes)
+    law = pooled_prior(prior, blend.bins, grid)
+    if order == "auto":
+        # The posteriors need the rows as they are, on bins about as close as the knots.
+        binning = replace(BINNING, per_group=len(knots) // 2, in_all=2 * len(knots), least_noise=0)
+        target = mean_posterior(prior, Bins.of(sample, binning, noise.shape), grid)
+        values, weight = steered(sample, knots, sizes, limit, target)
+        law = target.averaged_with(law, 1 - weight)
+    elif order < math.inf:
+        rows = rows_at(sample, knots)
+        values = np.array([isotonic(t, rows) for t in series_maps(prior, knots, sizes, int(order))])
+        if np.ptp(sample.classes) == 0:  # a low order's values have a law of their own
+            law = pushed_law(
+                sample, knots, guarded(knots, sizes, values)[np.argmin(np.abs(sizes - 1))]
+            )
+    values, means = (guarded(knots, sizes, table)[of_level] for table in (values, means))
+    detail = f"signal law: {blend.name}{', varying with sigma' if blend.main.has_trend else ''}"
+    order = math.inf if order == "auto" else order
+    return _in_terms_of_y(Estimate(knots, values, means, law, order, detail, prior, noise), levels)
+
+
+def from_scores(
+    sample: Sample, estimator: Estimator, levels: Floats, order: Order, share: float
+) -> Estimate:
+    """Return T_order from scores that are estimated directly, for noise that is nearly equal."""
+    knots = _knots(sample, share)
+    series = estimator(sample, knots, order)
+    values = guarded(knots, np.ones(1), series.values[None])[0]
+    law = pushed_law(sample, knots, values)
+    # Tweedie's formula, y + q'/q, with each stretch of the law as one Gaussian.
+    noisy = Mixture(
+        np.diff(law.p), (law.x[1:] + law.x[:-1]) / 2, np.sqrt(1 + np.diff(law.x) ** 2 / 2)
+    )
+    density, slope = noisy.tails(knots)[2:]
+    pull = np.divide(slope, density, out=np.zeros_like(slope), where=density > 0)
+    # Moves grow as sigma², so the map for sigma = 1 serves nearby levels.
+    strength = np.minimum(levels[:, None], 1.5) ** 2
+    tables = (guarded(knots, levels, knots + strength * moves) for moves in (values - knots, pull))
+    return Estimate(knots, *tables, law=law, order=series.order, detail=series.detail)
+
+
+def from_moments(sample: Sample, noise: Noise, levels: Floats, order: Order) -> Estimate:
+    """Shrink toward the mean until the variance is right, whatever the ``order``."""
+    sample, sizes = noise.standardised(sample), noise.sizes(levels)
+    knots = _knots(sample, 0)
+    mean, variance = normal_fit(sample.values, sample.sigmas**2, sample.weights)
+    kept = variance / (variance + sizes[:, None] ** 2)
+    values, means = (
+        guarded(knots, sizes, mean + k * (knots - mean)) for k in (np.sqrt(kept), kept)
+    )
+    normal = Mixture(np.ones(1), np.array([mean]), np.array([max(math.sqrt(variance), ATOM_SD)]))
+    grid = mean + normal.sds * NORMAL_GRID
+    law, prior = Cdf.of_masses(grid, normal.masses(grid)), Prior.of(np.ones(1), [normal])
+    order = math.inf if order == "auto" else order
+    found = Estimate(knots, values, means, law, order, "normal signal", prior, noise)
+    return _in_terms_of_y(found, levels)
+
+
+def pushed_law(sample: Sample, knots: Floats, values: Floats) -> Cdf:
+    """Return the law of the mapped rows, after a light smoothing of their own."""
+    # Twice a kernel estimate, less a wider one, has no bias of second order.
+    width = 2 * sample.count**-0.2
+    points = sample.thinned(max(width, np.diff(knots).min()))
+    widths = np.maximum(width, np.interp(points.values, knots, np.gradient(knots)))
+    narrow, wide = (
+        Mixture(points.weights, points.values, scale * widths).tails(knots)[0]
+        for scale in (1, 2**0.5)
+    )
+    p = increasing(np.clip(2 * narrow - wide, 0, sample.count))
+    return Cdf(values, (p - p[0]) / (p[-1] - p[0]))
+
+
+def _knots(sample: Sample, share: float) -> Floats:
+    low = float(np.min(sample.values - MARGIN * sample.sigmas))
+    high = float(np.max(sample.values + MARGIN * sample.sigmas))
+    if not share:
+        return np.linspace(low, high, LINEAR_KNOTS)
+    most = MAX_KNOTS if sample.classes.min() == sample.classes.max() else MAX_KNOTS_PER_LEVEL
+    # Precise rows need their knots closer together.
+    need = replace(sample, weights=sample.weights / np.clip(sample.sigmas, 0.1, 10))
+    warp = Warp.over(need, low, high, KNOT_STEP * sample.sigmas.min(), round(share * most))
+    return warp.points(round(warp.steps) + 1)
+
+
+def _in_terms_of_y(found: Estimate, levels: Floats) -> Estimate:
+    """Carry an estimate back from the noise's scale."""
+    scale, u, sizes = found.noise.scale, found.knots, found.noise.sizes(levels)[:, None]
+    if scale.is_plain:
+        return found
+    knots = scale.inverse(u)
+    # A posterior's variance is s² times the slope of its mean, and a curved scale needs both.
+    sds = sizes * np.sqrt(np.maximum(np.gradient(found.means, u, axis=1), 0))
+    means = (scale.inverse(found.means - sds) + scale.inverse(found.means + sds)) / 2
+    values, means = (
+        increasing(
+            np.array(
+                [
+                    np.interp(at, u, row)
+                    for at, row in zip(scale.measured(knots, sizes), table, strict=True)
+                ]
+            )
+        )
+        for table in (scale.inverse(found.values), means)
+    )
+    law = Cdf(scale.inverse(found.law.x), found.law.p)
+    return replace(found, knots=knots, values=values, means=means, law=law)

@@ -1,0 +1,103 @@
+"""From the stated noise to one that the data do not contradict."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ot_shrink._noise.from_estimate import scale_of_errors
+from ot_shrink._noise.noise import Noise
+from ot_shrink._noise.overstated import contradicted, correction
+from ot_shrink._noise.scale import Scale
+from ot_shrink._noise.shape import Shape
+from ot_shrink._notes import Note, rows
+from ot_shrink._summary.sample import Sample
+
+MOST = 0.9  # of the rows: if more are contradicted, too few are left to judge them by
+FEWEST_ROWS = 100  # with fewer, a few ties are enough to contradict all of them
+COARSE = 2.0  # in true sds: a wider cell of the summary shows too little of its rows
+FEW_EVENTS = 0.5  # the noise's sd changes by this share, or more, within one sd of a typical row
+NEARLY_GAUSSIAN = 30.0  # degrees of freedom
+
+
+class Checked(NamedTuple):
+    """The noise, the points that may be fitted under it, and what there is to say of both."""
+
+    noise: Noise
+    sample: Sample
+    notes: list[Note]
+
+
+def checked(sample: Sample, unit: float) -> Checked:
+    """Check one part of the data, which is in ``unit``s of the user's."""
+    marked = contradicted(sample)
+    share = sample.average(marked.astype(float))
+    if scale := scale_of_errors(sample, contradicted=share > 1 / 2):
+        return _from_estimate(sample, scale)
+    if not share or (share > MOST and sample.count < FEWEST_ROWS):
+        return Checked(Noise(), sample, [])
+    if share > MOST:
+        text = (
+            "Most estimates agree more closely than their standard errors allow, so those seem "
+            "overstated, and the values are shrunk too far. Check that they are not variances, "
+            "margins of error or the sds of single records."
+        )
+        return Checked(Noise(), sample, [Note(text, doubtful=True)])
+    return _overstated(sample, marked, unit)
+
+
+def _from_estimate(sample: Sample, scale: Scale) -> Checked:
+    text = (
+        "The standard errors seem to be worked out from the estimates, as those of counts, rates "
+        "and correlations are. So the fit was made on a scale that removes this link."
+    )
+    change = np.abs(
+        np.log(
+            scale.spread(sample.values + sample.sigmas)
+            / scale.spread(sample.values - sample.sigmas)
+        )
+    )
+    rough = sample.average((change > 2 * FEW_EVENTS).astype(float)) > 1 / 4
+    if rough:
+        text += (
+            " That is rough for counts as low as these, whose binomial or Poisson noise is far "
+            "from Gaussian. Pool the smallest units if you can."
+        )
+    return Checked(Noise(scale, from_estimate=True), sample, [Note(text, rough)])
+
+
+def _overstated(sample: Sample, marked: NDArray[np.bool_], unit: float) -> Checked:
+    found, aside = correction(sample, marked)
+    noise, notes = Noise(), []
+    if found is not None:
+        estimated = math.isfinite(found.df)
+        shape = Shape.student(found.df) if found.df < NEARLY_GAUSSIAN else Shape.gaussian()
+        noise = Noise(shape=shape, stated=found.stated, ratios=found.ratios)
+        knee, top = unit * found.stated[np.argmax(found.ratios < 0.95)], unit * found.stated[-1]
+        text = (
+            "The standard errors vary more than the noise does, as when each is estimated with "
+            "few degrees of freedom. So they were drawn toward their mean. Moderated errors, such "
+            "as limma's, would do better."
+            if estimated
+            else f"Standard errors from about {knee:.2g} up are overstated: their rows agree more "
+            "closely than they allow. So they were scaled down to match, those near "
+            f"{top:.2g} to {top * found.ratios[-1]:.2g}. Check how they were computed."
+        )
+        notes.append(Note(text, doubtful=True))
+    if aside.any():
+        left = sample[aside]
+        text = (
+            f"{rows(left.count)} with standard errors {_span(unit * left.sigmas)} agree more "
+            "closely than those errors allow, as happens with overstated errors, placeholders and "
+            "very low counts. They had no say in the fit, and are shrunk toward the other rows. "
+            "Filter them out if they hold no real estimates."
+        )
+        notes.append(Note(text, doubtful=True))
+    coarse = sample.widths > COARSE * noise.sizes(sample.sigmas)
+    return Checked(noise, sample[~(aside | (coarse & marked))], notes)
+
+
+def _span(sigmas: NDArray[np.float64]) -> str:
+    low, high = f"{sigmas.min():.2g}", f"{sigmas.max():.2g}"
+    return f"of about {low}" if low == high else f"from {low} to {high}"

@@ -1,0 +1,84 @@
+"""Errors that were worked out from the estimate: those of counts, rates, shares and correlations.
+
+A row then seems precise because its value happened to be low. Such a sigma is s · g(y), where s
+is the row's own, and g(y) = (y − a)^p (b − y)^q vanishes at an end of the range. Honest errors may
+follow the signal too, but then the extreme values come from noisy rows, so g does not fall away.
+"""
+
+import math
+
+import numpy as np
+
+from ot_shrink._noise.scale import Scale
+from ot_shrink._summary.sample import Sample
+from ot_shrink._types import Floats
+
+FEWEST_ROWS = 20  # with fewer, sigma could follow y by chance
+ORIGINS = np.geomspace(1e-4, 3, 14)  # from the data's ends to a and b, as shares of the range
+KNOTS = 257
+PLAIN_EVIDENCE = 12.0  # in log likelihood
+EXPLAINED = 0.25  # the least share of the variance of log sigma
+CURVED = 0.04  # the least share of what a curve that bends upward leaves, which g explains
+FALL = 0.6  # g falls to this share of its typical value, or less, within the data
+
+
+def scale_of_errors(sample: Sample, *, contradicted: bool) -> Scale | None:
+    """Return g if sigma seems to come from y.
+
+    Less is asked of its shape if the noise is ``contradicted``: if rows of one sigma agree more
+    closely than that sigma allows.
+    """
+    low, high = sample.values[[0, -1]]
+    logs = np.log(sample.sigmas) - sample.average(np.log(sample.sigmas))
+    variance = sample.average(logs**2)
+    if sample.count < FEWEST_ROWS - 0.5 or variance < 1e-3 or high - low < 1e-3:
+        return None
+    t, shares = (sample.values - low) / (high - low), sample.weights / sample.count
+    powers, left = _best_pair(_logs_of_distance(t), logs, shares)
+    explained = 1 - left / variance
+    if explained < EXPLAINED or sample.count * math.log(variance / left) < 2 * PLAIN_EVIDENCE:
+        return None
+
+    grid = (1 - np.cos(np.linspace(0, np.pi, KNOTS))) / 2
+    log_g = powers @ _logs_of_distance(grid)
+    log_g -= sample.average(np.interp(t, grid, log_g))
+    convex = _left_by_parabola(t, logs, shares)
+    falls_away = (
+        log_g.min() < math.log(FALL)
+        and left < (1 - CURVED) * convex
+        and sample.count * math.log(convex / left) > 2 * PLAIN_EVIDENCE
+    )
+    if falls_away or contradicted:
+        return Scale(low + (high - low) * grid, np.exp(log_g))
+    return None
+
+
+def _logs_of_distance(t: Floats) -> Floats:
+    """Return log(y − a) for each origin a, and then log(b − y) for each b."""
+    return np.log(np.vstack([t + ORIGINS[:, None], 1 - t + ORIGINS[:, None]]))
+
+
+def _best_pair(terms: Floats, logs: Floats, shares: Floats) -> tuple[Floats, float]:
+    """Regress ``logs`` on one term of each half. Return all coefficients, and the variance left.
+
+    Neither power may be negative.
+    """
+    terms = terms - (terms @ shares)[:, None]
+    gram, cross, k = terms * shares @ terms.T, terms @ (shares * logs), len(ORIGINS)
+    aa, bb, ab = np.diag(gram)[:k, None], np.diag(gram)[k:], gram[:k, k:]
+    a, b = cross[:k, None], cross[k:]
+    p = np.maximum((a * bb - b * ab) / (aa * bb * (1 + 1e-9) - ab**2), 0)
+    q = np.maximum((b - p * ab) / bb, 0)
+    p = np.maximum((a - q * ab) / aa, 0)
+    i, j = np.unravel_index(np.argmax(p * a + q * b), p.shape)
+    powers = np.zeros(2 * k)
+    powers[[i, k + j]] = p[i, j], q[i, j]
+    return powers, float(shares @ (logs - powers @ terms) ** 2) + 1e-12
+
+
+def _left_by_parabola(t: Floats, logs: Floats, shares: Floats) -> float:
+    """Return the variance left by the best parabola that does not bend downward."""
+    root = np.sqrt(shares)
+    q, r = np.linalg.qr(root[:, None] * np.vander(t, 3, increasing=True))
+    z = q.T @ (root * logs)
+    return float(shares @ logs**2 - z[1] ** 2 - (z[-1] * r[-1, -1] > 0) * z[-1] ** 2) + 1e-12

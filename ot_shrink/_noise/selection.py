@@ -1,0 +1,52 @@
+"""Tables that are not one row for each unit: those filtered by significance, or with repeats."""
+
+import math
+
+import numpy as np
+
+from ot_shrink._notes import Note
+from ot_shrink._summary.sample import Sample
+
+LEAST_CUT = 1.2  # in |z|: the loosest filter in use, p < 0.2
+WINDOW = 0.5  # in |z|, above the cut
+MISSING_ROWS = 9.0  # so many are absent by chance once in 8,000 tables
+OUTERMOST = 8  # distinct values on each side, where unrepeated rows lie alone
+REPEATS = 4.5
+
+
+def selection_notes(sample: Sample) -> list[Note]:
+    """Warn if |y / sigma| stops short at a threshold, more sharply than any noise would let it."""
+    with np.errstate(over="ignore"):
+        z = np.abs(sample.values) / sample.sigmas
+    cut = float(z.min())
+    near = float(sample.weights[z < cut + WINDOW].sum())
+    if not LEAST_CUT < cut < 10 or not 0 < near < 0.9 * sample.count:
+        return []
+    # The fewest rows lie below the cut if the whole signal is as far above it as can be.
+    steepest = math.sqrt(2 * math.log(sample.count / near)) + WINDOW / 2
+    if near / math.expm1(WINDOW * steepest) < MISSING_ROWS:
+        return []
+    text = (
+        f"No estimate is within {cut:.2g} standard errors of 0, so the table seems to hold only "
+        "significant rows. Selection makes their effects look larger than they are, and is not "
+        "undone here. Fit the whole table, and select afterwards."
+    )
+    return [Note(text, doubtful=True)]
+
+
+def repetition_notes(sample: Sample) -> list[Note]:
+    """Warn if even the outermost values stand for many rows, and rounding does not explain it."""
+    distinct = sample.distinct
+    if len(distinct) < 3 * OUTERMOST or np.median(sample.widths / sample.sigmas) > 1:
+        return []
+    tails = distinct[:OUTERMOST], distinct[-OUTERMOST:]
+    repeats = min(float(np.median(tail.weights)) for tail in tails)
+    gaps = [np.diff(tail.values / 2) for tail in tails]
+    if repeats < REPEATS or any(gap.max() / 2.5 < gap.min() for gap in gaps):
+        return []
+    text = (
+        f"Even the rarest values count about {repeats:,.0f} times each, so the fit takes chance "
+        "for detail. If rows are repeated, as after a join, drop the copies. If there are weights, "
+        "they must count rows: scale survey weights so that their mean is 1."
+    )
+    return [Note(text, doubtful=True)]

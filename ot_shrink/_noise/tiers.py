@@ -1,0 +1,62 @@
+"""Rows whose noise is of another order of magnitude than the table's.
+
+Far above it they are placeholders, or the output of a failed fit, and say nothing. Far below it,
+with estimates to match, they are rounding residue. Either kind would pass for a trend in sigma.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ot_shrink._summary.points import Points
+from ot_shrink._summary.sample import CLASSES_PER_OCTAVE, Sample
+from ot_shrink._types import Floats
+
+APART = 203.7  # a row with this many times the others' spread for a sigma is worth 1/40,000 of one
+PLAIN_SIGNAL = 6.0  # in standard errors of the mean of z², for rows to show a signal
+FEWEST = 0.05  # of the rows: the few that stray from the rest do not make residue of all of those
+TAIL = 0.02  # of the rows on each side, which do not count toward a tier's spread
+
+
+class Tiers(NamedTuple):
+    """A sample with positive sigmas, in three parts."""
+
+    residue: Sample
+    informative: Sample
+    uninformative: Sample
+
+
+def tiers(sample: Sample) -> Tiers:
+    """Look for a level of sigma below which all rows are as one point to those above it."""
+    low, high = 0.0, np.inf
+    if sample.sigmas.max() / APART > sample.sigmas.min():
+        octaves = sample.classes // CLASSES_PER_OCTAVE
+        for octave in np.unique(octaves)[::-1][1:]:
+            below = sample[octaves <= octave]
+            above = sample[(octaves > octave) & (sample.sigmas <= high)]
+            first, centre, last = below.quantile(np.array([TAIL, 0.5, 1 - TAIL]))
+            with np.errstate(over="ignore"):
+                reach = APART * max(last / 2 - first / 2, below.sigmas.max())
+            if not len(above) or _median_sigma(above) < reach:
+                continue
+            if _shows_signal(above, centre) and (
+                above.count > FEWEST * below.count or not _shows_signal(below, centre)
+            ):
+                low = below.sigmas.max()
+                break
+            high = min(high, reach)
+    sigmas = sample.sigmas
+    return Tiers(
+        sample[sigmas <= low], sample[(sigmas > low) & (sigmas <= high)], sample[sigmas > high]
+    )
+
+
+def _median_sigma(sample: Sample) -> float:
+    return float(Points(sample.sigmas, sample.weights).sorted().quantile(np.array([0.5]))[0])
+
+
+def _shows_signal(sample: Sample, centre: float) -> bool:
+    with np.errstate(over="ignore"):
+        z: Floats = (sample.values / 2 - centre / 2) / sample.sigmas * 2
+    excess = sample.average(np.clip(z, -5, 5) ** 2) - 1
+    return bool(excess > max(PLAIN_SIGNAL * np.sqrt(2 / sample.count), 0.05))
