@@ -91,7 +91,7 @@ def with_codes(text: str) -> str:
 
 
 def without_codes(text: str) -> str:
-    if "_x" not in text:
+    if "_" not in text:
         return text
     # A character beyond the first 65,536 may come as two codes.
     units = _CODE.sub(lambda match: chr(int(match[1], 16)), text).encode("utf-16", "surrogatepass")

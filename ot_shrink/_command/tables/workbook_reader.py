@@ -51,9 +51,8 @@ def read_workbook(file: IO[bytes], request: Request) -> Table:
     if "".join(map("".join, texts[:header])).strip():
         layout.note_title(f"row {header + 1}", notes)
     position = find_column(texts[header], request.column)
-    first = (
-        header + 1 + layout.skips_units(texts[header + 1 :], position, f"row {header + 2}", notes)
-    )
+    below, place = texts[header + 1 :], f"row {header + 2}"
+    first = header + 1 + layout.skips_units(below, position, place, notes, request.missing)
 
     used = sorted({i for row in rows[header:] for i, cell in enumerate(row) if cell.text})
     names = [texts[header][i] if i < len(texts[header]) else "" for i in used]
