@@ -30,8 +30,8 @@ def calamine_sheets(file: IO[bytes]) -> list["_CalamineSheet"]:
     except CalamineError as error:
         # An xlsx workbook with a password is packed like an old .xls, and cannot be told from one.
         raise RefusalError(
-            f"it has a password, or is a damaged old .xls, .xlsb or .ods workbook ({error}); "
-            "save it as plain xlsx"
+            "it has a password, or is an old .xls, .xlsb or .ods workbook that is damaged or past "
+            f"the limit of cells ({error}); save it as plain xlsx or CSV"
         ) from error
     sheets = (facts for facts in book.sheets_metadata if facts.typ == SheetTypeEnum.WorkSheet)
     return [_CalamineSheet(book, facts) for facts in sheets]

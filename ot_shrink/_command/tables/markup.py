@@ -12,7 +12,7 @@ from functools import cache
 from typing import NamedTuple
 from xml.sax.saxutils import escape
 
-_ATTRIBUTE = r"""\s+([^\s=/>]+)\s*=\s*("[^"]*"|'[^']*')"""
+_ATTRIBUTE = re.compile(r"""\s+([^\s=/>]+)\s*=\s*("[^"]*"|'[^']*')""")
 # Excel writes as _x000D_ what XML cannot hold, and so too the start of text that looks like that.
 _UNWRITABLE = "\x00-\x08\x0b-\x1f\ufffe\uffff"
 _NEEDS_CODE = re.compile(f"[{_UNWRITABLE}]|_(?=x[0-9A-Fa-f]{{4}}[_{_UNWRITABLE}])")
@@ -35,12 +35,14 @@ class Element(NamedTuple):
 
     def get(self, key: str) -> str:
         """Return an attribute's value as it is written, or nothing."""
-        pairs = re.findall(_ATTRIBUTE, self.attributes)
-        return next((value[1:-1] for name, value in pairs if name == key), "")
+        for name, value in _ATTRIBUTE.findall(self.attributes):
+            if name == key:
+                return str(value[1:-1])
+        return ""
 
     def having(self, **values: object) -> "Element":
         """Return the element with these attributes, and without those that are None."""
-        kept = re.sub(_ATTRIBUTE, lambda old: "" if old[1] in values else old[0], self.attributes)
+        kept = _ATTRIBUTE.sub(lambda old: "" if old[1] in values else old[0], self.attributes)
         given = ((key, _quoted(value)) for key, value in values.items() if value is not None)
         return self._replace(attributes=kept + "".join(f" {key}={value}" for key, value in given))
 
@@ -101,7 +103,7 @@ def without_codes(text: str) -> str:
 @cache
 def _pattern(name: str) -> re.Pattern[str]:
     return re.compile(
-        rf"(?s)<(?P<prefix>(?:[\w.-]+:)?)(?P<name>{name})(?P<attributes>(?:{_ATTRIBUTE})*)\s*"
+        rf"(?s)<(?P<prefix>(?:[\w.-]+:)?)(?P<name>{name})(?P<attributes>(?:{_ATTRIBUTE.pattern})*)\s*"
         r"(?:/>|>(?P<body>.*?)</(?P=prefix)(?P=name)\s*>)"
     )
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from statistics import mode
@@ -11,7 +12,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ot_shrink._command.tables.cells import is_numeric
 from ot_shrink._command.tables.names import listing
 from ot_shrink._command.tables.parquet_reader import ParquetOrigin
 from ot_shrink._command.tables.table import Notes, Table
@@ -57,10 +57,10 @@ def _distinct(names: list[str]) -> list[str]:
 
 def _is_varied(column: pa.Array) -> bool:
     """Tell whether a column has so many values that a dictionary would only cost time and room."""
-    if not (is_numeric(column.type) or column.type in (pa.string(), pa.large_string())):
-        return False
     sample = column[:_SAMPLE_ROWS]
-    return bool(len(pc.unique(sample)) > len(sample) / 2)
+    with suppress(pa.ArrowNotImplementedError):
+        return not pa.types.is_dictionary(sample.type) and len(pc.unique(sample)) > len(sample) / 2
+    return False
 
 
 def _stored(schema: pa.Schema, **options: Any) -> dict[str, Any]:

@@ -73,7 +73,7 @@ def edit_workbook(table: Table, path: Path) -> None:
             package = _Package(archive)
             _Edit(package, table, origin).apply()
             package.save(path)
-    except (zipfile.BadZipFile, zlib.error, KeyError) as error:
+    except (zipfile.BadZipFile, zlib.error, LookupError) as error:
         raise ValueError(
             f"the workbook has a damaged part ({error}); write .csv instead"
         ) from error

@@ -134,6 +134,7 @@ def _cells(column: pa.Array) -> Iterator[tuple[str | bool | float, str]]:
         code = "yyyy-mm-dd" if pa.types.is_date(kind) else "yyyy-mm-dd hh:mm:ss"
         for text in texts:
             fits = text[4:5] == "-" and text >= _FIRST_DAY.isoformat()
+            fits = fits and not text.partition(".")[2][6:].strip("0")  # It has no nanoseconds.
             yield to_excel(datetime.datetime.fromisoformat(text)) if fits else text, code
     else:
         yield from ((text, "") for text in texts)

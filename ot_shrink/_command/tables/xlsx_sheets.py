@@ -12,6 +12,7 @@ from openpyxl.cell.read_only import EMPTY_CELL
 from openpyxl.reader.excel import ExcelReader
 from openpyxl.styles.numbers import is_date_format, is_timedelta_format
 from openpyxl.utils.datetime import from_excel
+from openpyxl.worksheet.cell_range import CellRange
 from openpyxl.xml.constants import SHARED_STRINGS
 
 from ot_shrink._command.tables.markup import decoded, without_codes
@@ -95,6 +96,9 @@ class _XlsxSheet:
             notes.add(
                 "hidden", "the sheet has hidden or filtered rows, which count like the others"
             )
+        for area in map(CellRange, re.findall(r"""mergeCell\s+ref=["'](.*?)["']""", self._xml)):
+            if area.max_row > area.min_row:
+                notes.add("merged", f"merged cells such as {area} count in their first row only")
 
     def origin(self, rows: Rows, header: int, columns: list[int]) -> Origin:
         titles = self._reader.wb.sheetnames
@@ -117,8 +121,12 @@ class _XlsxSheet:
         )
 
     @cached_property
+    def _xml(self) -> str:
+        return decoded(self._reader.archive.read(self._sheet._worksheet_path))
+
+    @cached_property
     def _features(self) -> list[str]:
-        xml = decoded(self._reader.archive.read(self._sheet._worksheet_path))
+        xml = self._xml
         (prefix,) = re.findall(r"<([\w.-]+:)?sheetData\b", xml) or [""]
         return [name for name, tag in _FEATURES.items() if re.search(f"<{prefix}{tag}", xml)]
 

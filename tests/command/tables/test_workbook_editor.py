@@ -126,6 +126,18 @@ def test_text_too_long_for_excel_is_refused_and_not_cut(command):
     assert "32,767 characters" in command(f"denoise in.parquet {UNCHANGED} -o out.xlsx", 2).err
 
 
+def test_time_too_fine_for_excel_becomes_text(command):
+    times = pa.array([0, 10**6, 1, None], pa.timestamp("ns"))
+    pq.write_table(pa.table({"t": times, "z": Z}), "in.parquet")
+    command(f"denoise in.parquet {UNCHANGED} -o out.xlsx")
+    found = column(openpyxl.load_workbook("out.xlsx").active, "A")
+    assert found[2:] == [
+        datetime.datetime(1970, 1, 1, 0, 0, 0, 1000),
+        "1970-01-01 00:00:00.000000001",
+        None,
+    ]
+
+
 def test_results_go_beside_their_rows_among_titles_gaps_and_totals(command):
     with xlsxwriter.Workbook("in.xlsx") as book:
         sheet = book.add_worksheet("Trial")

@@ -5,7 +5,6 @@ import zipfile
 from pathlib import Path
 
 import openpyxl
-import pandas as pd
 import pytest
 import xlsxwriter
 import xlwt
@@ -143,6 +142,12 @@ def test_hidden_rows_count_and_get_a_warning(read):
     assert "hidden or filtered rows" in table.notes
 
 
+def test_cells_merged_down_a_column_get_a_warning(read):
+    table = read(written(lambda _, sheet: sheet.merge_range("B2:B3", "both", None)))
+    assert [row[1] for row in table.rows] == ["both", ""]
+    assert "B2:B3 count in their first row only" in table.notes
+
+
 def test_long_repeated_text_is_cut_into_chunks_or_refused(read, monkeypatch):
     content = workbook(data=[["z", "t"], *([i, "x" * 100] for i in range(50))])
     monkeypatch.setattr(workbook_reader, "_CHUNK_CHARACTERS", 700)
@@ -160,14 +165,30 @@ def test_strict_dialect_is_read(read):
     assert read(content).values == [1.5, 2.5]
 
 
-def old_workbook(kind, **sheets):
+def ods(**sheets):
+    def cell(value):
+        if value is None:
+            return "<table:table-cell/>"
+        kind = {str: "string", bool: "boolean", datetime.date: "date"}.get(type(value), "float")
+        key = "value" if kind == "float" else f"{kind}-value"
+        text = str(value).lower() if kind == "boolean" else value
+        return f'<table:table-cell office:value-type="{kind}" office:{key}="{text}"/>'
+
+    content = "".join(
+        f'<table:table table:name="{title}">'
+        + "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+        + "</table:table>"
+        for title, rows in sheets.items()
+    )
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f"<office:spreadsheet>{content}</office:spreadsheet>")
+    return file.getvalue()
+
+
+def xls(**sheets):
     file = io.BytesIO()
-    if kind == "ods":
-        with pd.ExcelWriter(file, engine="odf") as book:
-            for title, rows in sheets.items():
-                frame = pd.DataFrame(rows, dtype=object)
-                frame.to_excel(book, sheet_name=title, header=False, index=False)
-        return file.getvalue()
     book, day = xlwt.Workbook(), xlwt.easyxf(num_format_str="yyyy-mm-dd")
     for title, rows in sheets.items():
         sheet = book.add_sheet(title)
@@ -178,19 +199,19 @@ def old_workbook(kind, **sheets):
     return file.getvalue()
 
 
-@pytest.mark.parametrize("kind", ["xls", "ods"])
+@pytest.mark.parametrize("make", [xls, ods])
 @pytest.mark.parametrize("seed", range(3))
-def test_other_workbooks_read_as_the_same_xlsx_does(read, kind, seed):
+def test_other_workbooks_read_as_the_same_xlsx_does(read, make, seed):
     rng = random.Random(seed)
     pool = [None, "0042", "é 中", 7, -0.125, True, datetime.date(2024, 1, 31)]
     rows = [[None, *rng.choices(pool, k=3), round(rng.gauss(), 6)] for _ in range(30)]
-    sheets = {"empty": [], "data": [[None] * 5, ["Report", *[None] * 4], [None, *"abcz"], *rows]}
-    assert read(old_workbook(kind, **sheets)) == read(workbook(**sheets))
+    sheets = {"empty": [], "data": [[None], ["Report"], [None, *"abcz"], *rows]}
+    assert read(make(**sheets)) == read(workbook(**sheets))
 
 
-@pytest.mark.parametrize("kind", ["xls", "ods"])
-def test_other_workbooks_say_what_they_lose_or_that_they_are_damaged(command, read, kind):
-    content = old_workbook(kind, data=TABLE)
+@pytest.mark.parametrize("make", [xls, ods])
+def test_other_workbooks_say_what_they_lose_or_that_they_are_damaged(command, read, make):
+    content = make(data=TABLE)
     Path("in").write_bytes(content)
     assert (
         "without the input's formats" in command("denoise in --column z --sigma .1 -o o.xlsx").err
