@@ -24,6 +24,7 @@ from ot_shrink._types import Floats
 FORMAT, VERSION = "ot-shrink denoiser", 1
 MAX_BYTES = 128 << 20  # a typical file has under 1 MB, and no fit can give over 100
 MAX_DEPTH = 16  # the format needs 4
+MAX_LISTS = 1 << 20  # a fit gives hundreds, and each takes 20 times its bytes in memory
 SUMMARY = ("values", "weights", "sigmas", "classes", "widths")
 MAX_DETAIL = 200  # characters, in the description of what the fit chose
 
@@ -62,6 +63,8 @@ def read(path: str | os.PathLike[str]) -> State:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise ValueError(f"{name} is too large for a model; the limit is {MAX_BYTES >> 20} MB")
+    if data.count(b"[") + data.count(b"{") > MAX_LISTS:
+        raise ValueError(f"{name} has too many lists for a model; the limit is {MAX_LISTS:,}")
     try:
         document = json.loads(data)
     except RecursionError:

@@ -91,6 +91,7 @@ def test_layout_of_the_json_does_not_matter(path):
         (b'{"format": "ot-shrink denoiser", "version": 2}', "version 2, from a newer.*upgrade"),
         (b'{"format": "ot-shrink denoiser", "version": true}', "not a known version"),
         (b'{"format": "ot-shrink denoiser", "version": 1}', '"scores" is missing'),
+        (b"[" + b"[]," * 2**20 + b"{}]", "too many lists .* limit is 1,048,576"),
         (b"[" * 100_000, "nested too deeply .* limit is 16"),
         (b'{"format": "ot-shrink denoiser", "a": ' + b"[" * 16 + b"]" * 16 + b"}", "limit is 16"),
     ],
