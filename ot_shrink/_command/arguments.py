@@ -155,7 +155,7 @@ def _add_table_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="delimited text, compressed or not, xlsx or Parquet; - is stdin",
+        help="text, compressed or not, a workbook, Parquet or its folder, Stata or SPSS; - is stdin",
     )
     parser.add_argument("--column", required=True, metavar="NAME", help="the column to denoise")
     parser.add_argument(
