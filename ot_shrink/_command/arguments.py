@@ -155,7 +155,7 @@ def _add_table_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="text, compressed or not, a workbook, Parquet or its folder, Stata or SPSS; - is stdin",
+        help="text (packed or not), a workbook, Parquet (or a folder), Stata, SPSS; - is stdin",
     )
     parser.add_argument("--column", required=True, metavar="NAME", help="the column to denoise")
     parser.add_argument(
