@@ -3,7 +3,6 @@
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from functools import reduce
 from itertools import pairwise
 from statistics import mode
 
@@ -93,16 +92,14 @@ def records(chunks: Iterable[Chunk], position: int, word: str, notes: Notes) -> 
         held.append(chunk)
         while sum(map(len, held)) - len(held[0]) >= _FOOTER_ROWS:
             yield _with_totals_noted(held.popleft(), word, notes)
-    end = reduce(Chunk.join, held)
-    stop = _footer_start(end, position)
-    if stop < len(end):
-        label = quoted(_filled(_row(end, stop))[0])
-        notes.leave_out("footer", f"left out the footer, from {word} {end.lines[stop]}: {label}")
+    footer = _footer(held, position)
+    if footer:
+        line, label = footer
+        notes.leave_out("footer", f"left out the footer, from {word} {line}: {quoted(label)}")
     for chunk in held:
-        kept = chunk if stop >= len(chunk) else chunk.take(np.arange(stop))
-        yield _with_totals_noted(kept, word, notes)
-        if (stop := stop - len(chunk)) <= 0:
-            break
+        kept = chunk.take(np.flatnonzero(chunk.lines < footer[0])) if footer else chunk
+        if len(kept) or chunk is held[0]:
+            yield _with_totals_noted(kept, word, notes)
 
 
 def _table_top(rows: Sequence[Row]) -> int:
@@ -133,29 +130,32 @@ def _words_like(texts: pa.Array, pattern: str) -> Indices:
     return rows[matching(texts.take(rows) if len(rows) < len(texts) else texts, pattern)]
 
 
-def _footer_start(chunk: Chunk, position: int) -> int:
-    """Return where the closing run of totals and remarks starts, or the length if there is none."""
-    start = len(chunk)
-    for index in range(len(chunk) - 1, max(len(chunk) - _FOOTER_ROWS, 1), -1):
-        row = _row(chunk, index)
+def _footer(chunks: Sequence[Chunk], position: int) -> tuple[int, str] | None:
+    """Return the line and the label with which the closing run of totals and remarks starts."""
+    last = [(chunk, i) for chunk in chunks for i in range(len(chunk))[-_FOOTER_ROWS:]]
+    # Read upward, and only as far as needed. The first two rows are data whatever they hold.
+    rows = ((int(chunk.lines[i]), chunk.row(i)) for chunk, i in reversed(last[1:][-_FOOTER_ROWS:]))
+    start = None
+    for (line, row), (line_above, above) in pairwise(rows):
         if not (cells := _filled(row)):
             continue
         label = cells[0]
         if re.match(_TOTAL, label):
             # A label that comes again is a category of the data.
-            if as_text(chunk.columns[row.index(label)]).to_pylist().count(label) > 1:
+            labels = (as_text(chunk.columns[row.index(label)]).to_pylist() for chunk in chunks)
+            if sum(each.count(label) for each in labels) > 1:
                 break
-            start = index
+            start = line, label
         elif len(cells) > 1 or not is_words(label):
             break
         # A lone label may be a record whose values are missing, unless something sets it apart.
         elif (
-            chunk.lines[index] > chunk.lines[index - 1] + 1
-            or not _filled(_row(chunk, index - 1))
+            line > line_above + 1
+            or not _filled(above)
             or re.match(r"\W+$|(?i:sources?|notes?):|#\s|\(\d+ rows", label)
             or (len(row) > 1 and row[position] == label and len(label.split()) > 2)
         ):
-            start = index
+            start = line, label
     return start
 
 
@@ -168,10 +168,6 @@ def _with_totals_noted(chunk: Chunk, word: str, notes: Notes) -> Chunk:
             "as data; delete it if it sums up other rows",
         )
     return chunk
-
-
-def _row(chunk: Chunk, index: int) -> Row:
-    return [as_text(column)[index].as_py() for column in chunk.columns]
 
 
 def _filled(row: Row) -> Row:

@@ -10,6 +10,8 @@ from ot_shrink._command.tables.table import quoted
 
 # Enough names to recognise the table by, in a message of a line or two.
 _NAMES_SHOWN = 12
+# More spaces than any table puts around a name.
+_MOST_PADDING = 1000
 
 
 def matches(names: Sequence[str], wanted: str) -> list[int]:
@@ -19,8 +21,10 @@ def matches(names: Sequence[str], wanted: str) -> list[int]:
     """
     if wanted in names:
         return [i for i, name in enumerate(names) if name == wanted]
-    key = _folded(wanted)
-    found = [i for i, name in enumerate(names) if key and _folded(name) == key]
+    key, longest = _folded(wanted), len(wanted) + _MOST_PADDING
+    # The cells of any row may be passed as names, however many or long they are.
+    alike = {name for name in set(names) if len(name) < longest and _folded(name) == key}
+    found = [i for i, name in enumerate(names) if name in alike] if key and alike else []
     if not found and (numbered := re.fullmatch(r"(.+)#([1-9]\d{0,4})", wanted)):
         return matches(names, numbered[1])[int(numbered[2]) - 1 :][:1]
     return found

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ot_shrink._command.tables.cells import content
 from ot_shrink._command.tables.spans import Places, Spans
 from ot_shrink._types import Indices
 
@@ -40,6 +42,10 @@ class Records(Sequence[pa.Array]):
             self.values[index] = self._unquoted(self.written(index, index).strings())
         return self.values[index]
 
+    @cached_property
+    def has_quotes(self) -> bool:
+        return b'"' in self.text
+
     @property
     def line_ends(self) -> Spans:
         return self.written(-1, -1)
@@ -47,6 +53,14 @@ class Records(Sequence[pa.Array]):
     def written(self, first: int, last: int) -> Spans:
         """Return each row's text from the start of one column to the end of another."""
         return Spans(np.frombuffer(self.text, np.uint8), self.starts[:, first], self.stops[:, last])
+
+    def row(self, index: int) -> list[str]:
+        """Return the values of one row of the text, without cutting out every column."""
+        if len(self.values) == len(self):
+            return [column[index].as_py() for column in self]
+        text = np.frombuffer(self.text, np.uint8)
+        cells = Spans(text, self.starts[index, :-1], self.stops[index, :-1]).strings()
+        return list(self._unquoted(cells).to_pylist())
 
     def were_quoted(self, index: int) -> pa.Array:
         cells = pc.ascii_trim(self.written(index, index).strings(), " ")
@@ -66,9 +80,9 @@ class Records(Sequence[pa.Array]):
     def _unquoted(self, cells: pa.Array) -> pa.Array:
         if self.is_padded:
             cells = pc.ascii_ltrim(cells, " ")
-        if b'"' not in self.text or not pc.any(is_quoted := pc.starts_with(cells, '"')).as_py():
+        if not self.has_quotes or not pc.any(is_quoted := pc.starts_with(cells, '"')).as_py():
             return cells
         inner = pc.binary_slice(cells.view(pa.binary()), 1, -1).view(pa.string())
-        if b'""' in self.text:
+        if b'"' in content(inner):
             inner = pc.replace_substring(inner, '""', '"')
         return pc.if_else(is_quoted, inner, cells)

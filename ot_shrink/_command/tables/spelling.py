@@ -63,15 +63,20 @@ class Reading(NamedTuple):
         return next(iter(self.values)) if len(self.values) == 1 else None
 
 
-@lru_cache(maxsize=1024)
 def read_number(text: str) -> Reading | None:
     """Return what ``text`` may mean, with NaN for a missing value, or None if it is no number."""
+    text = text.strip()
+    return _read_short(text) if len(text) <= _LONGEST else None
+
+
+@lru_cache(maxsize=1024)
+def _read_short(text: str) -> Reading | None:
     plain = text.translate(_TO_ASCII).strip().lower()
-    if plain in MISSING or SPREADSHEET_ERROR.fullmatch(text.strip()):
+    if plain in MISSING or SPREADSHEET_ERROR.fullmatch(text):
         return Reading(dict.fromkeys(".,", math.nan))
     if re.fullmatch("[-+]?(inf|infinity|∞)", plain):
         return Reading(dict.fromkeys(".,", -math.inf if plain[0] == "-" else math.inf))
-    parts = _AFFIXES.fullmatch(plain) if len(plain) <= _LONGEST else None
+    parts = _AFFIXES.fullmatch(plain)
     if parts is None:
         return None
     before, digits, after = parts.groups()
@@ -95,7 +100,7 @@ def printed_parts(text: str) -> dict[str, str]:
     if len(text) > _LONGEST or not re.search(r"\d|\(", text):
         return {}
     # Stata's esttab writes ="1.5" to keep a spreadsheet from reformatting it.
-    plain = re.sub(r'^="(.*)"$', r"\1", text.translate(_TO_ASCII).strip())
+    plain = re.sub(r'^="(.*)"$', r"\1", " ".join(text.translate(_TO_ASCII).split()))
     plain = _STARS.sub("", plain)
     parts = {"value": plain} if read_number(plain) else _interval(plain)
     if found := _COMPOUND.fullmatch(plain):

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
@@ -125,14 +126,17 @@ class Dialect:
             written.append(text[start:stop])
         return cells, [cell.lstrip(padding) for cell in written] if "\t" in padding else written
 
+    @cached_property
+    def _loose_cell(self) -> re.Pattern[str]:
+        gap = before = re.escape(self.delimiter)
+        if self.delimiter == " ":
+            gap, before = r" \t", r"[ \t]++"
+        padding = " *+" * self.is_padded
+        return re.compile(rf'{before}({padding}(?:"({_ENCLOSED})" *?(?=[{gap}]|$)|([^{gap}]*+)))')
+
     def _split_loosely(self, line: str) -> tuple[list[str], list[str]]:
         """Split one line, honouring only the quotes that enclose a whole cell."""
-        line = line.rstrip("\r\n")
-        gap, padding = re.escape(self.delimiter), " *+" * self.is_padded
-        before = gap
-        if self.delimiter == " ":
-            line, gap, before = line.strip(" \t"), r" \t", r"[ \t]++"
-        cell = rf'{before}({padding}(?:"({_ENCLOSED})" *?(?=[{gap}]|$)|([^{gap}]*+)))'
-        found = re.findall(cell, self.delimiter + line)
-        cells = [re.sub(r'\\"|""', '"', enclosed) or bare for _, enclosed, bare in found]
+        line = line.strip(" \t\r\n" if self.delimiter == " " else "\r\n")
+        found = self._loose_cell.findall(self.delimiter + line)
+        cells = [bare or re.sub(r'\\"|""', '"', enclosed) for _, enclosed, bare in found]
         return cells, [written for written, *_ in found]

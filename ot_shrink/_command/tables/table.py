@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from ot_shrink._command.tables.cells import as_text
 from ot_shrink._command.tables.records import Records
 
 
@@ -42,10 +43,10 @@ class Chunk:
             return replace(self, columns=replace(self.columns, added=added))
         return replace(self, columns=list((dict(enumerate(self.columns)) | dict(added)).values()))
 
-    def join(self, later: "Chunk") -> "Chunk":
-        pairs = zip(self.columns, later.columns, strict=True)
-        columns = [pa.concat_arrays(pair) for pair in pairs]
-        return Chunk(columns, np.concatenate([self.lines, later.lines]), later.progress)
+    def row(self, index: int) -> list[str]:
+        if isinstance(self.columns, Records):
+            return self.columns.row(index)
+        return [as_text(column[index : index + 1])[0].as_py() for column in self.columns]
 
 
 @dataclass

@@ -19,8 +19,12 @@ from ot_shrink._command.tables.table import Chunk, Notes, Request, Table, TextSt
 
 # Characters in a block: enough to hide the cost of each call to Arrow, and little memory.
 BLOCK = 2**20
-# Cells that may be made up for the short lines of a block, which has about this many at most.
-_MOST_ABSENT_CELLS = 2**22
+# Cells that the lines of a block may lack or have in excess; each costs memory.
+_MOST_ODD_CELLS = 2**22
+# A line of more characters than this, between two that are far shorter, is a freak.
+_LONG_LINE = 2**18
+# A byte-order mark in the middle of a file is read as text, and so is a quote behind it.
+_AROUND_NAMES = '\ufeff" \t'
 _NAME_THEM = "if the rows start with row names, as R writes them, give those a name in the header"
 
 
@@ -72,13 +76,19 @@ def read_text(file: IO[bytes], request: Request) -> Table:
 
 
 def _first_lines(source: TextSource) -> list[str]:
+    """Return the lines in which to seek the header, with a blank for any freak among them."""
     lines: list[str] = []
     size = 0
     while len(lines) < layout.HEAD_ROWS and (size < LONGEST_LINE // 8 or len(lines) < 4):
-        if not (line := source.line()):
+        line = source.line()
+        # Such a line is no header, and to split it in every way would take long.
+        if lines[1:] and len(lines[-1]) > max(_LONG_LINE, 100 * len(lines[-2]), 100 * len(line)):
+            size += len(lines[-1]) // 100
+            lines[-1] = "\n"
+        size += len(lines[-1]) if lines else 0
+        if not line:
             break
         lines.append(line)
-        size += len(line)
     return lines
 
 
@@ -123,7 +133,7 @@ def _irregular_records(
     lines: list[str], source: TextSource, head: Head, line: int, notes: Notes
 ) -> Iterator[Record]:
     """Yield records at the table's width. Of the blank lines only the first is needed."""
-    width, absent, has_blank = len(head.names), 0, False
+    width, odd, has_blank = len(head.names), 0, False
     for row in head.dialect.split_records(lines, source.line):
         if row.stop > row.start + 1:
             _check_stray_quotes(lines[row.start : row.stop], head, line + row.start, notes)
@@ -132,11 +142,11 @@ def _irregular_records(
                 if has_blank:
                     continue
                 has_blank = True
-            absent += width - len(row.cells)
-            if absent > _MOST_ABSENT_CELLS:
+            odd += abs(width - len(row.cells))
+            if odd > _MOST_ODD_CELLS:
                 raise ValueError(
-                    f"the header has {width:,} cells, but the lines up to {line + row.start} lack "
-                    f"more than the limit of {_MOST_ABSENT_CELLS:,}; fill them out"
+                    f"the header has {width:,} cells, but the lines up to {line + row.start} differ "
+                    f"from it by more than the limit of {_MOST_ODD_CELLS:,}; even them out"
                 )
             row = _fitted(row, head, lines[row.stop - 1], line + row.start, notes)
         yield row
@@ -178,10 +188,8 @@ def _without_headers(
         cells = chunk.columns[key]
         if names[key].encode() not in content(cells):
             continue
-        rows = np.flatnonzero(pc.match_substring(cells, names[key]))
-        found = zip(*(column.to_pylist() for column in chunk.take(rows).columns), strict=True)
-        rows = rows[np.array([_bare(row) == names for row in found], bool)]
-        if len(rows):
+        alike = np.flatnonzero(pc.equal(pc.utf8_trim(cells, _AROUND_NAMES), names[key]))
+        if rows := [row for row in alike.tolist() if _bare(chunk.row(row)) == names]:
             first = chunk.lines[rows[0]]
             notes.add("joined", f"left out copies of the header, starting with line {first}")
             chunk = chunk.take(np.delete(np.arange(len(chunk)), rows))
@@ -189,8 +197,7 @@ def _without_headers(
 
 
 def _bare(names: Sequence[str]) -> list[str]:
-    """A byte-order mark in the middle of a file is read as text, and so is a quote behind it."""
-    return [name.strip('\ufeff" \t') for name in names]
+    return [name.strip(_AROUND_NAMES) for name in names]
 
 
 def _line_end(text: str) -> str:

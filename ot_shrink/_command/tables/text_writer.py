@@ -78,7 +78,7 @@ def _pieces(columns: Sequence[pa.Array], table: Table, style: TextStyle) -> Iter
             continue
         for index in indices:
             column = columns[index]
-            if not is_added and b'"' in columns.text:
+            if not is_added and columns.has_quotes:
                 cells = _cells(column, table, style)
                 yield Spans.of(pc.if_else(columns.were_quoted(index), _enclosed(column), cells))
             elif keeps_delimiter and columns.is_padded and index:

@@ -278,9 +278,17 @@ def test_file_that_unpacks_without_end_is_refused(read, monkeypatch):
 
 
 def test_short_lines_under_a_wide_header_are_refused(read, monkeypatch):
-    monkeypatch.setattr(text_reader, "_MOST_ABSENT_CELLS", 50)
-    with pytest.raises(ValueError, match="lack more than the limit"):
+    monkeypatch.setattr(text_reader, "_MOST_ODD_CELLS", 50)
+    with pytest.raises(ValueError, match="by more than the limit"):
         read("z" + ",a" * 100 + "\n1\n2\n")
+
+
+def test_freak_line_is_read_but_not_searched_for_the_header(read, monkeypatch):
+    monkeypatch.setattr(text_reader, "_LONG_LINE", 1000)
+    freak = '"' + "x " * 1000
+    with mock.patch.object(text_reader, "sniff", wraps=text_reader.sniff) as sniff:
+        assert read(f"z,t\n1,{freak}\n5,a\n").rows == [["1", freak], ["5", "a"]]
+    assert max(map(len, sniff.call_args.args[0])) < 1000
 
 
 def test_quotes_that_never_close_are_followed_only_once():
