@@ -2,6 +2,7 @@
 
 import math
 import os
+import zlib
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -65,6 +66,20 @@ class Denoiser:
             f"<Denoiser: scores={self.scores!r}, order={order}"
             f"{f' ({detail})' if detail else ''}, sigma={sigma}, n={self._state.count:.0f}>"
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the saved document, and so names no private class but this one."""
+        return {
+            "document": zlib.compress(_model_file.dumps(self._state), 1),
+            "workers": self._workers,
+        }
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        if "document" in stored:
+            document, workers = zlib.decompress(stored["document"]), stored["workers"]
+        else:  # the first release pickled its own objects, which hold what its format did
+            document, workers = _model_file.dumps(stored["_state"]), stored["_workers"]
+        vars(self).update(_state=_model_file.loads(document, "the pickle"), _workers=workers)
 
     def __call__(self, y: Any, sigma: Any = None) -> Any:
         """Denoise values, which need not be those of the fit.

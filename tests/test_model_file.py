@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import ot_shrink as ots
 from ot_shrink import _model_file
-from ot_shrink._map import band, model, piece
+from ot_shrink._map import band, estimate, model
 from ot_shrink._summary import parts
 
 FIXTURES = Path(__file__).parent / "data" / "models"
@@ -88,7 +88,7 @@ def test_layout_of_the_json_does_not_matter(path):
         ((FIXTURES / "v1-scalar.json").read_bytes()[:-20], "damaged .* not valid JSON"),
         (b"null", "not an ot-shrink model"),
         (b'{"format": "other"}', "not an ot-shrink model"),
-        (b'{"format": "ot-shrink denoiser", "version": 2}', "version 2, from a newer.*upgrade"),
+        (b'{"format": "ot-shrink denoiser", "version": 3}', "version 3, from a newer.*upgrade"),
         (b'{"format": "ot-shrink denoiser", "version": true}', "not a known version"),
         (b'{"format": "ot-shrink denoiser", "version": 1}', '"scores" is missing'),
         (b"[" + b"[]," * 2**20 + b"{}]", "too many lists .* limit is 1,048,576"),
@@ -111,9 +111,9 @@ def test_file_past_the_size_limit_is_refused(tmp_path):
 
 
 def test_largest_table_that_a_fit_can_give_is_within_the_limit():
-    levels = 1 + len(model.LEVELS_BELOW) + model.MAX_LEVELS + len(model.LEVELS_ABOVE)
-    graded = 2 * model.ROOMY_FITS * piece.MAX_KNOTS + 12 * model.MAX_FULL_FITS
-    knots = graded + parts.MAX_DENSE * (piece.LINEAR_KNOTS + 4)
+    levels = 3 + len(model.LEVELS_BELOW) + model.MAX_LEVELS + len(model.LEVELS_ABOVE)
+    graded = 2 * model.FINE_FITS * estimate.MAX_KNOTS + 12 * model.MAX_FULL_FITS
+    knots = graded + parts.MAX_DENSE * (estimate.LINEAR_KNOTS + 4)
     assert 2 * levels * knots * len("-1.2345678901234567e-100,") < 0.8 * _model_file.MAX_BYTES
 
 
@@ -167,8 +167,9 @@ def damaged_documents(draw):
 @settings(max_examples=250)
 @given(changed=damaged_documents())
 def test_damage_is_refused_or_harmless_even_under_a_matching_checksum(path, changed):
-    with suppress(ValueError, TypeError, OverflowError):
-        changed["checksum"] = _model_file.checksum(_model_file._state(changed))
+    with suppress(ValueError, TypeError, OverflowError, KeyError):
+        layout = _model_file.LAYOUTS[changed["version"]]
+        changed["checksum"] = layout.checksum(layout.state(changed))
     path.write_text(json.dumps(changed))
     try:
         d = ots.load(path)

@@ -62,7 +62,7 @@ def run(options: Namespace) -> tuple[list[str], list[str]]:
                 drafts[options.plot].write_bytes(draw(data, denoised, denoiser, options.plot))
         table = extended(data.table, {f"{data.name}_denoised": denoised})
         is_whole = _write(table, len(denoised), options.output, drafts)
-        lines = [*summary(data, denoised, denoiser), *data.summary] if is_whole else []
+        lines = summary(data, denoised, denoiser, warned=not options.model) if is_whole else []
         return list(table.notes.messages.values()), lines
 
 

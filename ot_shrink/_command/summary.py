@@ -1,6 +1,8 @@
 """What the command reports of its work."""
 
 import math
+import textwrap
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +10,10 @@ import numpy as np
 from ot_shrink._command.measurements import Measurements
 from ot_shrink._command.spool import Spool, blocks
 from ot_shrink._denoiser import Denoiser
+from ot_shrink._map.findings import COLLAPSE
 from ot_shrink._types import Floats
+
+_WIDTH = 100
 
 
 @dataclass
@@ -36,7 +41,8 @@ class _Moments:
         return self.norm / math.sqrt(self.count)
 
 
-def summary(data: Measurements, denoised: Spool, denoiser: Denoiser) -> list[str]:
+def summary(data: Measurements, denoised: Spool, denoiser: Denoiser, *, warned: bool) -> list[str]:
+    """Return the lines to print, without the doubts of which the fit has just ``warned``."""
     raw, clean, noise = _Moments(), _Moments(), _Moments()
     for rows in blocks(len(denoised)):
         result = denoised[rows]
@@ -49,11 +55,32 @@ def summary(data: Measurements, denoised: Spool, denoiser: Denoiser) -> list[str
     groups = f" in {raw.count:,} groups" if data.records else ""
     lines = [
         f"rows:    {used:,} used{groups}, {skipped:,} skipped{' as missing' if skipped else ''}",
-        f"method:  scores {denoiser.scores}, order {denoiser.order}",
     ]
     if raw.count:
         sigma = math.hypot(noise.mean, noise.sd)
-        share = f"{(sigma / raw.sd) ** 2:.0%}" if sigma < raw.sd else "all"
         lines.append(f"spread:  sd {raw.sd:.4g} before, {clean.sd:.4g} after")
-        lines.append(f"noise:   {share} of the variance" if sigma else "noise:   none")
-    return lines
+        lines.append(f"noise:   {_noise(sigma, raw.sd, denoiser)}")
+    return [*lines, *data.summary, *_notes(denoiser, warned)]
+
+
+def _noise(sigma: float, sd: float, denoiser: Denoiser) -> str:
+    if not sigma:
+        return "none"
+    if COLLAPSE.text in denoiser.notes:
+        return "all of the variance"
+    # A few huge errors can outweigh the variance of a table whose signal is plain.
+    if sigma < sd:
+        return f"{(sigma / sd) ** 2:.0%} of the variance"
+    return f"a typical standard error is {denoiser._typical_sigma:.3g}"
+
+
+def _notes(denoiser: Denoiser, warned: bool) -> Iterator[str]:
+    for note in denoiser._state.model.notes:
+        if not (warned and note.doubtful):
+            yield from textwrap.wrap(
+                note.text,
+                _WIDTH,
+                initial_indent="note:    ",
+                subsequent_indent=9 * " ",
+                break_on_hyphens=False,
+            )

@@ -97,8 +97,8 @@ def from_scores(
     pull = np.divide(slope, density, out=np.zeros_like(slope), where=density > 0)
     # Moves grow as sigma², so the map for sigma = 1 serves nearby levels.
     strength = np.minimum(levels[:, None], 1.5) ** 2
-    tables = (guarded(knots, levels, knots + strength * moves) for moves in (values - knots, pull))
-    return Estimate(knots, *tables, law=law, order=series.order, detail=series.detail)
+    values, means = (guarded(knots, levels, knots + strength * m) for m in (values - knots, pull))
+    return Estimate(knots, values, means, law, series.order, series.detail)
 
 
 def from_moments(sample: Sample, noise: Noise, levels: Floats, order: Order) -> Estimate:

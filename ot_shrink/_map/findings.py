@@ -1,15 +1,11 @@
 """What a fit has found of the signal, and its notes on that."""
 
-import math
-
 import numpy as np
 
 from ot_shrink._notes import Note
 from ot_shrink._prior.search import Blend
-from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
-BEYOND_CHANCE = 1.5  # in sigmas, past the largest value that noise alone is expected to give
 VISIBLE = 0.2  # a smaller change, in sds of the signal or in the log of one, is not worth naming
 
 COLLAPSE = Note(
@@ -17,20 +13,6 @@ COLLAPSE = Note(
     "collapse toward their centre. Check that sigma is a standard deviation, in the units of y.",
     doubtful=True,
 )
-
-
-def dispersion(sample: Sample) -> float:
-    """Return the rows' variance over what noise alone would give them."""
-    precision = sample.weights / sample.count / sample.sigmas**2
-    squares = _z_scores(sample) ** 2
-    # Many rows of overstated sigma must not hide a signal that is plain in the precise ones.
-    return max(sample.average(squares), float(np.average(squares, weights=precision)) / 4)
-
-
-def shows_no_signal(sample: Sample) -> bool:
-    """Tell whether noise alone explains both the spread of the rows and the farthest of them."""
-    farthest = math.sqrt(2 * math.log(max(sample.count, 2))) + BEYOND_CHANCE
-    return bool(dispersion(sample) < 1 + 1e-9 and np.abs(_z_scores(sample)).max() < farthest)
 
 
 def of_prior(blend: Blend, unit: float) -> list[Note]:
@@ -63,8 +45,3 @@ def _course(values: Floats) -> str:
     if abs(change) < np.ptp(values) / 2:
         return "rises and falls"
     return "rises" if change > 0 else "falls"
-
-
-def _z_scores(sample: Sample) -> Floats:
-    mean = np.average(sample.values, weights=sample.weights / sample.count / sample.sigmas**2)
-    return np.asarray((sample.values - mean) / sample.sigmas)

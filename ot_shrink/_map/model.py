@@ -12,6 +12,7 @@ from ot_shrink._map.findings import COLLAPSE
 from ot_shrink._map.method import Method
 from ot_shrink._map.piece import Piece, fitted_piece, unchanged_piece
 from ot_shrink._map.table import Table
+from ot_shrink._noise.from_estimate import with_zero_counts
 from ot_shrink._noise.selection import repetition_notes, selection_notes
 from ot_shrink._noise.tiers import Tiers, tiers
 from ot_shrink._notes import Note, rows
@@ -53,6 +54,8 @@ def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
         return Model(identity, identity, law, order, "no noise", regions, (note,))
 
     tier = tiers(noisy)
+    informative, others = with_zero_counts(tier.informative, exact)
+    tier = tier._replace(informative=informative)
     parts = split(tier.informative)
     counts = np.array([part.sample.count for part in parts])
     dense_counts = counts * [part.dense for part in parts]
@@ -69,7 +72,7 @@ def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
     ]
 
     law = Cdf.in_a_row([piece.law for piece in pieces], counts)
-    if len(kept := Sample.union([exact, tier.residue])):
+    if len(kept := Sample.union([others, tier.residue])):
         share = kept.count / (kept.count + counts.sum())
         law = law.mixed_with(Cdf.of_values(kept.values, kept.weights), share)
     main = pieces[int(np.argmax(dense_counts))]
@@ -80,12 +83,18 @@ def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
         order=main.order if dense_counts.any() else order,
         detail=main.detail,
         regions=tuple(piece.region for piece in pieces) if method.has_prior else (),
-        notes=tuple(_notes(method, exact, tier, parts, pieces, main)),
+        notes=tuple(_notes(method, exact, exact.count - others.count, tier, parts, pieces, main)),
     )
 
 
 def _notes(
-    method: Method, exact: Sample, tier: Tiers, parts: list[Part], pieces: list[Piece], main: Piece
+    method: Method,
+    exact: Sample,
+    zeros: float,
+    tier: Tiers,
+    parts: list[Part],
+    pieces: list[Piece],
+    main: Piece,
 ) -> list[Note]:
     """Say how the map was made, what was doubted, and which rows were left out."""
     total = tier.informative.count
@@ -95,8 +104,7 @@ def _notes(
     found = [note for piece in major for note in piece.notes]
     from_estimate = any(piece.region.noise.from_estimate for piece in major)
     if main.collapsed and main.region.count > (1 - MINOR) * total:
-        estimated = [note for note in found if "degrees of freedom" in note.text]
-        notes += [COLLAPSE, *estimated]
+        notes += [COLLAPSE, *found]
     else:
         notes += found + selection_notes(tier.informative)
         notes += [] if from_estimate else repetition_notes(tier.informative)
@@ -106,12 +114,9 @@ def _notes(
         notes.append(Note(f"Left unchanged: {rows(strays)} too far from any others to learn from."))
     if len(exact):
         text = f"Left unchanged: {rows(exact.count)} with a standard error of 0."
-        # Several exact rows at one end of the range are units in which nothing happened.
-        ends = tier.informative.values[[0, -1]]
-        outside = exact[(exact.values <= ends[0]) | (exact.values >= ends[1])].count
-        zeros = from_estimate and outside > 0.01 * total
-        advice = " For a count of 0 that error is too small, and so the spread stays too wide."
-        notes.append(Note(text + advice * zeros, zeros))
+        advice = " For a count of 0 that error is too small, so the spread stays too wide."
+        doubtful = zeros > 0.01 * total
+        notes.append(Note(text + advice * doubtful, doubtful))
     if len(tier.residue):
         text = "whose estimates and errors are both nearly 0, like rounding residue"
         notes.append(Note(f"Left unchanged: {rows(tier.residue.count)} {text}."))

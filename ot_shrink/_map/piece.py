@@ -11,6 +11,7 @@ from ot_shrink._map.estimate import Estimate, from_moments, from_prior, from_sco
 from ot_shrink._map.guards import MAX_MOVE
 from ot_shrink._map.method import Method
 from ot_shrink._noise.check import Checked, checked
+from ot_shrink._noise.dispersion import dispersion, shows_no_signal
 from ot_shrink._noise.noise import Noise
 from ot_shrink._notes import Note
 from ot_shrink._posterior.region import Region
@@ -48,7 +49,7 @@ def unchanged_piece(sample: Sample, levels: Floats, bounds: Floats) -> Piece:
     values = np.tile(knots, (len(levels), 1))
     law = Cdf.of_values(sample.values, sample.weights)
     return Piece(
-        knots, values, values, np.ones(2), law, Region(float(finite(bounds)[0]), sample.count)
+        knots, values, values, np.ones(2), law, Region(float(finite(bounds[0])), sample.count)
     )
 
 
@@ -67,8 +68,8 @@ def fitted_piece(
     as_stated = not (share and method.has_prior and method.order != 0)
     check = Checked(Noise(), sample, []) if as_stated else checked(sample, unit)
     standard = check.noise.standardised(check.sample)
-    collapsed = findings.shows_no_signal(standard)
-    linear = findings.dispersion(standard) < (1 + 1e-9 if method.needs_signal else UNDERDISPERSED)
+    collapsed = shows_no_signal(standard)
+    linear = dispersion(standard) < (1 + 1e-9 if method.needs_signal else UNDERDISPERSED)
     found, notes = _estimate(check, levels, method, 0 if linear and collapsed else share, unit)
 
     reach = MAX_MOVE * np.maximum(found.noise.sizes(levels) - standard.sigmas.max(), 0)
@@ -88,7 +89,7 @@ def fitted_piece(
             np.clip(finite(2 * (centre / 2 + unit * (a / 2))), *bounds)
             for a in (final, values, means, found.law.x)
         )
-    region = Region(float(finite(bounds)[0]), sample.count, centre, unit, found.noise, found.prior)
+    region = Region(float(finite(bounds[0])), sample.count, centre, unit, found.noise, found.prior)
     law, order = Cdf(x, found.law.p), min(found.order, method.highest_order)
     return Piece(final, values, means, spreads, law, region, order, found.detail, notes, collapsed)
 
@@ -96,13 +97,18 @@ def fitted_piece(
 def _estimate(
     check: Checked, levels: Floats, method: Method, share: float, unit: float
 ) -> tuple[Estimate, list[Note]]:
-    noise, sample, notes = check
+    noise, sample, notes, trend_limit = check
     order = method.order or 1  # order 0 still has a posterior mean
     if not share:
         return from_moments(sample, noise, levels, order), notes
     if not method.has_prior:
         return from_scores(sample, method.estimator, levels, order, share), notes
-    blend = fit_prior(sample, noise, trend=method.trend, any_form=not method.needs_signal)
+    blend = fit_prior(
+        sample,
+        noise,
+        trend_limit=trend_limit if method.trend else 0,
+        any_form=not method.needs_signal,
+    )
     found = from_prior(sample, blend, levels, order, share)
     return found, notes + blend.notes + findings.of_prior(blend, unit)
 

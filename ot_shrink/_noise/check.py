@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ot_shrink._noise.dispersion import shows_no_signal
 from ot_shrink._noise.from_estimate import scale_of_errors
 from ot_shrink._noise.noise import Noise
 from ot_shrink._noise.overstated import contradicted, correction
@@ -13,11 +14,12 @@ from ot_shrink._noise.scale import Scale
 from ot_shrink._noise.shape import Shape
 from ot_shrink._notes import Note, rows
 from ot_shrink._summary.sample import Sample
+from ot_shrink._types import Floats
 
 MOST = 0.9  # of the rows: if more are contradicted, too few are left to judge them by
 FEWEST_ROWS = 100  # with fewer, a few ties are enough to contradict all of them
 COARSE = 2.0  # in true sds: a wider cell of the summary shows too little of its rows
-FEW_EVENTS = 0.5  # the noise's sd changes by this share, or more, within one sd of a typical row
+FEW_EVENTS = 0.4  # the log of the noise's sd changes by this within one sd, at a count of 2
 NEARLY_GAUSSIAN = 30.0  # degrees of freedom
 
 
@@ -27,15 +29,16 @@ class Checked(NamedTuple):
     noise: Noise
     sample: Sample
     notes: list[Note]
+    trend_limit: float = math.inf  # past this size of noise, a trend would be the errors' artefact
 
 
 def checked(sample: Sample, unit: float) -> Checked:
     """Check one part of the data, which is in ``unit``s of the user's."""
     marked = contradicted(sample)
-    share = sample.average(marked.astype(float))
+    share = sample.average(marked)
     if scale := scale_of_errors(sample, contradicted=share > 1 / 2):
         return _from_estimate(sample, scale)
-    if not share or (share > MOST and sample.count < FEWEST_ROWS):
+    if not share or (share > MOST and (sample.count < FEWEST_ROWS or shows_no_signal(sample))):
         return Checked(Noise(), sample, [])
     if share > MOST:
         text = (
@@ -52,19 +55,14 @@ def _from_estimate(sample: Sample, scale: Scale) -> Checked:
         "The standard errors seem to be worked out from the estimates, as those of counts, rates "
         "and correlations are. So the fit was made on a scale that removes this link."
     )
-    change = np.abs(
-        np.log(
-            scale.spread(sample.values + sample.sigmas)
-            / scale.spread(sample.values - sample.sigmas)
-        )
-    )
-    rough = sample.average((change > 2 * FEW_EVENTS).astype(float)) > 1 / 4
+    rough = sample.average(scale.change(sample.values, sample.sigmas) > FEW_EVENTS) > 1 / 4
     if rough:
         text += (
             " That is rough for counts as low as these, whose binomial or Poisson noise is far "
             "from Gaussian. Pool the smallest units if you can."
         )
-    return Checked(Noise(scale, from_estimate=True), sample, [Note(text, rough)])
+    # The scale has taken up any link between the signal and sigma.
+    return Checked(Noise(scale, from_estimate=True), sample, [Note(text, rough)], trend_limit=0)
 
 
 def _overstated(sample: Sample, marked: NDArray[np.bool_], unit: float) -> Checked:
@@ -95,9 +93,12 @@ def _overstated(sample: Sample, marked: NDArray[np.bool_], unit: float) -> Check
         )
         notes.append(Note(text, doubtful=True))
     coarse = sample.widths > COARSE * noise.sizes(sample.sigmas)
-    return Checked(noise, sample[~(aside | (coarse & marked))], notes)
+    kept = sample[~(aside | (coarse & marked))]
+    # What spoils the noisiest rows sets in gradually, so a trend stops an octave short of them.
+    beyond = sample.sigmas[aside & (sample.sigmas > kept.sigmas.max())]
+    return Checked(noise, kept, notes, float(beyond.min(initial=math.inf)) / 2)
 
 
-def _span(sigmas: NDArray[np.float64]) -> str:
+def _span(sigmas: Floats) -> str:
     low, high = f"{sigmas.min():.2g}", f"{sigmas.max():.2g}"
     return f"of about {low}" if low == high else f"from {low} to {high}"

@@ -6,6 +6,7 @@ follow the signal too, but then the extreme values come from noisy rows, so g do
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ot_shrink._types import Floats
 
 FEWEST_ROWS = 20  # with fewer, sigma could follow y by chance
 ORIGINS = np.geomspace(1e-4, 3, 14)  # from the data's ends to a and b, as shares of the range
+ONE_EVENT = 2.5  # in its own sigmas: the least count lies within this of a count of 0
 KNOTS = 257
 PLAIN_EVIDENCE = 12.0  # in log likelihood
 EXPLAINED = 0.25  # the least share of the variance of log sigma
@@ -51,6 +53,30 @@ def scale_of_errors(sample: Sample, *, contradicted: bool) -> Scale | None:
     if falls_away or contradicted:
         return Scale(low + (high - low) * grid, np.exp(log_g))
     return None
+
+
+def with_zero_counts(noisy: Sample, exact: Sample) -> tuple[Sample, Sample]:
+    """Move to the ``noisy`` rows any ``exact`` ones that lie where a sigma from y has vanished.
+
+    The textbook error of a count of 0 is 0. Without those rows, the others would be too alike.
+    """
+    ends = noisy[[0, -1]]
+    with np.errstate(over="ignore"):
+        beyond = (exact.values[:, None] - ends.values) * [-1, 1] / ends.sigmas
+    zeros = ((beyond > 0) & (beyond < ONE_EVENT)).any(axis=1)
+    if not zeros.any() or not len(noisy) > 2:
+        return noisy, exact
+    with np.errstate(all="ignore"):
+        if not scale_of_errors(noisy.rescaled(*noisy.standard_units), contradicted=True):
+            return noisy, exact
+    # Rows with one event have a sigma of that event's size, and a count of 0 deserves half of it.
+    single = noisy[
+        np.abs(noisy.values[:, None] - exact.values[zeros][[0, -1]]).min(axis=1) / 1.2
+        < noisy.sigmas
+    ]
+    sigma = (single if len(single) else ends).typical_sigma / 2
+    both = Sample.union([noisy, replace(exact[zeros], sigmas=np.full(zeros.sum(), sigma))])
+    return both.with_sigmas(both.sigmas), exact[~zeros]
 
 
 def _logs_of_distance(t: Floats) -> Floats:

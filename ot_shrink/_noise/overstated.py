@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ot_shrink._summary.points import totals
 from ot_shrink._summary.sample import CLASSES_PER_OCTAVE, Sample
 from ot_shrink._types import Floats, Indices
 
@@ -44,11 +45,11 @@ def contradicted(sample: Sample) -> NDArray[np.bool_]:
     """Mark the points of each band that agrees too well, alone or with all the noisier ones."""
     bands = bands_of(sample)
     numbers = np.arange(bands.max() + 1)
-    counts = np.bincount(bands, sample.weights)
+    counts = totals(bands, sample.weights)
 
     def excess(centres: Floats | float) -> Floats:
         agreement = np.exp(-np.minimum(((sample.values - centres) / sample.sigmas) ** 2, 99) / 2)
-        return np.bincount(bands, sample.weights * (agreement - MOST_AGREEMENT - SLACK))
+        return totals(bands, sample.weights * (agreement - MOST_AGREEMENT - SLACK))
 
     medians = np.array([_median(sample[bands == band]) for band in numbers])
     # A band's own median agrees with it by about a row more than its true centre does.
@@ -75,7 +76,7 @@ def correction(
     used = ~flat & (counts > 2.5)
     if used.sum() < 3 or not (doubted & used).any():
         return None, marked
-    counts, sigmas, variances, doubted = (a[used] for a in (counts, sigmas, variances, doubted))
+    counts, sigmas, variances, doubted = counts[used], sigmas[used], variances[used], doubted[used]
     precision = 1 / ((kurtosis - 1) / (counts - 1) + MISFIT**2)
 
     def best(sds: Floats) -> tuple[Floats, int, float, float]:
@@ -121,10 +122,10 @@ def _moments(sample: Sample, bands: Indices) -> tuple[Floats, Floats, Floats, fl
     """Return each band's rows, sigma and variance, and the kurtosis within bands."""
     low, high = sample.quantile(np.array([0.01, 0.99]))
     values = np.clip(sample.values, 2 * low - high, 2 * high - low)
-    counts = np.bincount(bands, sample.weights)
+    counts = totals(bands, sample.weights)
 
     def means(terms: Floats) -> Floats:
-        return np.asarray(np.bincount(bands, sample.weights * terms) / counts)
+        return totals(bands, sample.weights * terms) / counts
 
     squares = (values - means(values)[bands]) ** 2
     variances = means(squares) * counts / np.maximum(counts - 1, 0.5) + 1e-300

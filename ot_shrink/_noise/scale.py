@@ -29,6 +29,10 @@ class Scale:
         """Return g."""
         return np.interp(x, self.knots, self.spreads)
 
+    def change(self, x: Floats, sds: Floats) -> Floats:
+        """Return how much log g changes within one of ``sds``: about 1 / (2√k), for a count k."""
+        return np.asarray(np.abs(np.log(self.spread(x + sds) / self.spread(x - sds))) / 2)
+
     def forward(self, x: Floats) -> Floats:
         """Return u."""
         return x if self.is_plain else _extended(x, self.knots, self._u, 1 / self.spreads)
@@ -44,7 +48,8 @@ class Scale:
     def log_slope(self, y: Floats, sizes: Floats) -> Floats:
         """Return the log of the derivative of `measured`."""
         bend = np.interp(y, self.knots, np.gradient(self._drift, self.knots))
-        return np.log(np.maximum(1 + sizes**2 * bend, 0.1) / self.spread(self._centred(y, sizes)))
+        slope = np.maximum(1 + sizes**2 * bend, 0.1) / self.spread(self._centred(y, sizes))
+        return np.asarray(np.log(slope))
 
     def _centred(self, y: Floats, sizes: Floats | float) -> Floats:
         drift = sizes**2 * np.interp(y, self.knots, self._drift)

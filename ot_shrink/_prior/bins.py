@@ -24,6 +24,7 @@ class Bins(Points):
     variances: Floats
     sigmas: Floats  # of each point's group, in increasing order
     shape: Shape
+    trend_limit: float = math.inf  # the largest sigma up to which the signal's law may follow it
     trend: Trend = field(default_factory=Trend)  # what has been taken out of the values
     # What to add to the evidence for a law of these values, to make it that of the first ones.
     log_odds: float = 0.0
@@ -97,7 +98,8 @@ class Bins(Points):
     def span(self) -> Floats:
         """The least and the largest sigma to which a trend may reach."""
         residuals = self.values - self.normal[0]
-        return evidenced_span(residuals, self.variances, self.weights, self.sigmas, self.scale)
+        span = evidenced_span(residuals, self.variances, self.weights, self.sigmas, self.scale)
+        return np.minimum(span, max(self.trend_limit, span[0]))
 
     def noise_score(self, sigmas: Floats | float) -> Floats:
         """Return log sigma in its own sds, held within the `span`."""

@@ -69,6 +69,19 @@ class Family:
             means += self.chain @ sds
         return Mixture(weights / weights.sum(), means, sds)
 
+    def with_atom(self, bins: Bins, near: float, cost: float) -> "Family":
+        """Add an atom, and two parameters: its log odds, and its distance from ``near``."""
+        components, size = self.design.shape[1:]
+        offset, design = blank(components + 1, size + 2)
+        offset[:, :-1], design[:, :-1, :size] = self.offset, self.design
+        offset[MEAN, -1], offset[SD, -1] = near, math.log(ATOM * bins.resolution)
+        design[WEIGHT, -1, -2], design[MEAN, -1, -1] = 1, bins.scale
+        precision = np.eye(size + 2) / 4
+        precision[:size, :size] = self.precision
+        chain = None if self.chain is None else np.pad(self.chain, (0, 1))
+        name, log_odds = f"{self.name} and 1 atom", self.log_odds - cost
+        return Family("sparse", name, offset, design, precision, log_odds, chain, self.atoms + 1)
+
     def fit_path(
         self, bins: Bins, start: Floats, penalties: Floats, to_beat: float = -math.inf
     ) -> list["Fit"]:

@@ -5,7 +5,6 @@ by the evidence for the simplest laws under it, at prior odds that favour the no
 """
 
 import math
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -15,14 +14,18 @@ from ot_shrink._noise.scale import Scale
 from ot_shrink._noise.shape import Shape
 from ot_shrink._notes import Note
 from ot_shrink._prior.bins import Bins
-from ot_shrink._prior.family import CONTENDER, Fit, best
+from ot_shrink._prior.family import SD, Fit, best
+from ot_shrink._summary.points import Points
 
 GROWTHS = (0.15, 0.3, 0.45)  # in the log of the noise's sd, for each sd of the signal
-GROWTH_COST = float(os.environ.get("GC", 3.0))  # log prior odds against each
+# Log prior odds against each growth, and against heavy tails. They are higher where the values
+# have long tails, since real signals often do too, and the laws here fit those at a price.
+COSTS, LONG_TAILED_COSTS = (2.5, 3.0), (4.0, 9.0)
+PROBES = 4  # of each family: its best fit, and those just simpler
 LEAST_GROWTH = 0.03  # less would not be worth a second search
 SKEWED = 3.0  # in standard errors: growth skews the values, so it is not tried without that
 DF = 5.0
-TAILS_COST = float(os.environ.get("TC", 5.0))
+REACH = 3.0  # in sds of the signal: the growth levels off about here
 KNOTS = 257
 BLURRED = 1.3  # bins with this many times the noise are too wide to show its form
 
@@ -35,22 +38,22 @@ def likelier_noise(noise: Noise, bins: Bins, fits: list[Fit]) -> tuple[Noise, No
         return None
     probes = _simplest(fits)
 
-    def gain(other: Bins, cost: float) -> float:
-        nonlocal probes
-        probes = [fit.family.fit(other, fit.theta) for fit in probes]
-        return best(probes).evidence - leader.evidence - cost
+    def gain(other: Bins, scale: Scale = noise.scale) -> float:
+        return best([_refitted(fit, other, scale) for fit in probes]).evidence - leader.evidence
 
     z = (bins.values - bins.normal[0]) / np.sqrt(bins.scale**2 + bins.variances)
-    skew = bins.average(z**3) * math.sqrt(bins.count / 6)
-    growths, gains, first = [0.0], [0.0], probes
+    cubes = Points(z**3 - 3 * z, bins.weights)
+    skew = cubes.mean * math.sqrt(bins.count / (cubes.variance + 1e-9))
+    long_tailed = bins.average(z**4) > 3 * bins.average(z**2) ** 2
+    growth_cost, tails_cost = LONG_TAILED_COSTS if long_tailed else COSTS
+    growths, gains = [0.0], [0.0]
     for growth in GROWTHS if abs(skew) > SKEWED else ():
         growths.append(math.copysign(growth, skew))
-        gains.append(gain(bins.on(_growing(bins, growths[-1])), GROWTH_COST))
-        if gains[-1] < max(gains) - GROWTH_COST - 2:
+        gains.append(gain(bins, _growing(bins, growths[-1])) - growth_cost)
+        if gains[-1] < max(gains) - growth_cost - 2:
             break
-    probes = first
     heavy = replace(bins, shape=Shape.student(DF))
-    if gain(heavy, TAILS_COST) > max(gains):
+    if gain(heavy) - tails_cost > max(gains):
         text = (
             "The noise seems to have heavier tails than a Gaussian's, and was fitted as Student's."
         )
@@ -70,22 +73,29 @@ def _simplest(fits: list[Fit]) -> list[Fit]:
     """Return the fits that a better noise could bring to the fore: none rougher than the best."""
     kept = []
     for kind in "stretch", "gaussians":
-        path = [fit for fit in fits if fit.family.kind == kind and not fit.has_trend]
+        path = [
+            fit
+            for fit in fits
+            if fit.family.kind == kind and len(fit.law.sds) > 1 and not fit.has_trend
+        ]
         if path:
             top = best(path)
-            kept += [
-                f
-                for f in path[: path.index(top)]
-                if f.family.atoms <= top.family.atoms
-                and f.evidence > top.evidence - CONTENDER - 0.02 * f.bins.count
-            ][-3:] + [top]
+            simpler = path[: path.index(top) + 1]
+            kept += [fit for fit in simpler if fit.family.atoms <= top.family.atoms][-PROBES:]
     return kept
+
+
+def _refitted(fit: Fit, bins: Bins, scale: Scale) -> Fit:
+    """Fit again on ``scale``, with the same prior on x, or a skewed law would gain just by that."""
+    offset = fit.family.offset.copy()
+    offset[SD] -= np.log(scale.spread(fit.law.means))
+    return replace(fit.family, offset=offset).fit(bins.on(scale), fit.theta)
 
 
 def _growing(bins: Bins, growth: float) -> Scale:
     """Return the scale for noise that grows at this rate, and has the stated mean square."""
     mean, sd = bins.normal[0], bins.scale
     knots = mean + sd * np.linspace(-12, 12, KNOTS)
-    spreads = np.exp(4 * growth * np.tanh((knots - mean) / (4 * sd)))
+    spreads = np.exp(REACH * growth * np.tanh((knots - mean) / (REACH * sd)))
     signal = mean + (bins.values - mean) * sd / np.sqrt(sd**2 + bins.variances)
     return Scale(knots, spreads / math.sqrt(bins.average(np.interp(signal, knots, spreads) ** 2)))

@@ -24,6 +24,7 @@ BINNING = Binning(width=0.7, per_group=64, in_all=360, least_noise=1.1)
 MAX_ROWS = 1e9  # more would ask the likelihood for detail that the bins do not have
 BLURRED_ROWS = 30_000  # the same for bins with added noise, whose likelihood is rougher
 POOLED_ROWS = 200_000  # and for groups that pool unequal sigmas
+COUNTED_ROWS = 60  # and for counts, times 4 events a row: their noise is only roughly Gaussian
 NEGLIGIBLE = 0.02  # taken off each weight, so that a fit fades out instead of vanishing
 FINAL_STEPS = 300
 HOPELESS = 30.0  # in log evidence: a trend, or the lack of one, so far behind is not pursued
@@ -66,18 +67,18 @@ class Blend:
         return Prior.of(sizes, laws)
 
 
-def fit_prior(sample: Sample, noise: Noise, *, trend: bool, any_form: bool) -> Blend:
+def fit_prior(sample: Sample, noise: Noise, *, trend_limit: float, any_form: bool) -> Blend:
     """Search each family, and keep the fits that the data support.
 
-    The law may follow the noise's size if there may be a ``trend``. The noise may turn out to be
+    The law may follow the noise's size up to ``trend_limit``. The noise may turn out to be
     of ``any_form``; if not, it stays as given.
     """
-    bins, notes = likelihood_bins(sample, noise), []
-    fits = _search(bins, trend)
+    bins, notes = _likelihood_bins(sample, noise, trend_limit), []
+    fits = _search(bins)
     if any_form and (found := likelier_noise(noise, bins, fits)):
         noise, notes = found[0], [found[1]]
-        bins = likelihood_bins(sample, noise)
-        fits = _search(bins, trend)
+        bins = _likelihood_bins(sample, noise, trend_limit)
+        fits = _search(bins)
     fits = [
         fit if fit.converged else fit.family.fit(fit.bins, fit.theta, FINAL_STEPS)
         for fit in _supported(fits)[0]
@@ -85,7 +86,7 @@ def fit_prior(sample: Sample, noise: Noise, *, trend: bool, any_form: bool) -> B
     return Blend(*_supported(fits), bins, noise, notes)
 
 
-def likelihood_bins(sample: Sample, noise: Noise) -> Bins:
+def _likelihood_bins(sample: Sample, noise: Noise, trend_limit: float) -> Bins:
     """Return bins whose counts are no larger than their accuracy warrants."""
     detail = float(np.clip((sample.count / BLURRED_ROWS) ** 0.3, 1, 2.5))
     per_group, in_all = round(detail * BINNING.per_group), round(detail * BINNING.in_all)
@@ -93,14 +94,19 @@ def likelihood_bins(sample: Sample, noise: Noise) -> Bins:
     bins = Bins.of(noise.standardised(sample), binning, noise.shape)
     blurred = bins.average(1 - bins.sigmas**2 / bins.variances)
     pooled = inequality(bins.sigmas, bins.weights)
-    most = 1 / (1 / MAX_ROWS + blurred**2 / BLURRED_ROWS + pooled / POOLED_ROWS)
-    return replace(bins, weights=bins.weights * min(most / bins.count, 1))
+    curved = noise.from_estimate * sample.average(
+        noise.scale.change(sample.values, sample.sigmas) ** 2
+    )
+    most = 1 / (
+        1 / MAX_ROWS + blurred**2 / BLURRED_ROWS + pooled / POOLED_ROWS + curved / COUNTED_ROWS
+    )
+    return replace(bins, weights=bins.weights * min(most / bins.count, 1), trend_limit=trend_limit)
 
 
-def _search(bins: Bins, may_follow: bool) -> list[Fit]:
+def _search(bins: Bins) -> list[Fit]:
     fits = stretch.search(bins)
     points = bins.values, bins.variances, bins.weights, bins.sigmas
-    if not may_follow or not (trend := fit_trend(*points, bins.scale, bins.span)).terms:
+    if not (trend := fit_trend(*points, bins.scale, bins.span)).terms:
         return fits + _other_families(bins, best(fits).evidence)
     # A moving mean may be a moving law, or a changing mix of parts that stay put.
     leaders = [best(fits), best(moving := stretch.search(bins.without(trend)))]
@@ -113,6 +119,9 @@ def _search(bins: Bins, may_follow: bool) -> list[Fit]:
 
 def _other_families(bins: Bins, to_beat: float) -> list[Fit]:
     fits = gaussians.search(bins, to_beat)
+    sparse = [fit for fit in fits if fit.family.atoms == 1 < len(fit.law.weights)]
+    if sparse:
+        fits += stretch.search_with_atom(bins, best(sparse).law)
     return fits + logspline.search(bins, max(to_beat, best(fits).evidence))
 
 

@@ -10,6 +10,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ot_shrink._laws.mixture import Mixture
 from ot_shrink._prior import splines
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.family import (
@@ -28,12 +29,23 @@ SEGMENTS = 13
 PRIOR_SDS = (1.0, 0.35, 0.3)  # of log psi's constant, slope and bend; a uniform law's bend is 0.5
 PENALTIES = 10.0 ** np.array([3, 1.5, 0.5, -0.5, -1.5, -2.5, -3.5])
 LOG_ODDS = -1.4  # for each penalty
+ATOM_COST = 3.5  # an atom also fits a mere peak, and then does harm
 
 
 def search(bins: Bins) -> list[Fit]:
     """Fit the family, from its smoothest."""
-    family, roughness = _family(bins)
+    family, roughness = _family(bins, bins.normal[0], bins.scale)
     return family.fit_path(bins, _start(bins), PENALTIES[:, None, None] * roughness)
+
+
+def search_with_atom(bins: Bins, guess: Mixture) -> list[Fit]:
+    """Fit an atom beside the stretched law, as for sparse effects. ``guess`` ends in an atom."""
+    share = float(np.clip(guess.weights[-1], 0.01, 0.99))
+    rest = Mixture(guess.weights[:-1] / guess.weights[:-1].sum(), guess.means[:-1], guess.sds[:-1])
+    slab, roughness = _family(bins, rest.mean, max(rest.sd, bins.resolution / 3))
+    family = slab.with_atom(bins, guess.means[-1], ATOM_COST)
+    start = np.r_[np.zeros(len(roughness)), math.log(share / (1 - share)), 0]
+    return family.fit_path(bins, start, PENALTIES[:, None, None] * np.pad(roughness, (0, 2)))
 
 
 def _start(bins: Bins) -> Floats:
@@ -56,9 +68,9 @@ def _sites(reach: float) -> Floats:
     return reach * (2 * np.arange(-1, SEGMENTS + 2) / SEGMENTS - 1)
 
 
-def _family(bins: Bins) -> tuple[Family, Floats]:
+def _family(bins: Bins, mean: float, scale: float) -> tuple[Family, Floats]:
     """Return the family and its roughness. The parameters are the spline's, then the mean."""
-    reach, scale = _reach(bins), bins.scale
+    reach = _reach(bins)
     z = np.linspace(-reach, reach, COMPONENTS)
     weights = np.exp(-z * z / 2)
     weights /= weights.sum()
@@ -67,7 +79,7 @@ def _family(bins: Bins) -> tuple[Family, Floats]:
     chain = (chain - weights @ chain) / OVERLAP
 
     offset, design = blank(COMPONENTS, SEGMENTS + 4)
-    offset[WEIGHT], offset[MEAN] = np.log(weights), bins.normal[0]
+    offset[WEIGHT], offset[MEAN] = np.log(weights), mean
     offset[SD] = math.log(OVERLAP * scale * (z[1] - z[0]))
     design[SD, :, :-1], design[MEAN, :, -1] = splines.basis(COMPONENTS, SEGMENTS), scale
 

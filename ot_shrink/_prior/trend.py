@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ot_shrink._summary.points import totals
 from ot_shrink._types import Floats
 
 # The log evidence that a slope, and then a bend, must have. A slope's 0.8 is a z-score of 2.
@@ -78,9 +79,9 @@ def fit_trend(
     def smoothed(
         target: Floats, weights: Floats, bars: tuple[float, float]
     ) -> tuple[Floats, float]:
-        totals = np.bincount(group, weights) + 1e-300
-        means = np.bincount(group, weights * target) / totals
-        return _spline(np.log(nodes), means, totals, bars, strength)
+        sums = totals(group, weights) + 1e-300
+        means = totals(group, weights * target) / sums
+        return _spline(np.log(nodes), means, sums, bars, strength)
 
     log_variance = np.full(len(nodes), 2 * math.log(sd))
     for _ in range(6):  # Fisher scoring of the normal likelihood

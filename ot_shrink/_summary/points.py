@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ot_shrink._floats import interpolate
 from ot_shrink._types import Floats, Indices
@@ -53,7 +54,7 @@ class Points:
         """The share of the rows below each point, counting half of its own."""
         return (np.cumsum(self.weights) - self.weights / 2) / self.count
 
-    def average(self, terms: Floats) -> float:
+    def average(self, terms: Floats | NDArray[np.bool_]) -> float:
         """Return the mean over the rows of a quantity given at the points."""
         return float(np.sum(self.weights / self.count * terms))
 
@@ -85,8 +86,7 @@ class Points:
     def shared_among(self, knots: Floats) -> Floats:
         """Return the rows at each knot, when a point is split between its two neighbours."""
         index, shares = neighbours(self.values, knots)
-        rows = np.bincount(index.ravel(), (shares * self.weights).ravel(), len(knots))
-        return np.asarray(rows, np.float64)
+        return totals(index, shares * self.weights, len(knots))
 
 
 def neighbours(x: Floats, grid: Floats) -> tuple[Indices, Floats]:
@@ -118,3 +118,8 @@ def two_point_rule(moments: Floats) -> tuple[Indices, Floats, Floats]:
         np.concatenate([mean[one], mean[two] + tilt - reach, mean[two] + tilt + reach]),
         np.concatenate([weight[one], weight[two] * (1 - upper_share), weight[two] * upper_share]),
     )
+
+
+def totals(labels: Indices, terms: Floats, length: int = 0) -> Floats:
+    """Return the sum of the ``terms`` under each label."""
+    return np.asarray(np.bincount(labels.ravel(), terms.ravel(), length), np.float64)

@@ -1,0 +1,154 @@
+"""Version 1's entries, with the noise and the prior of each region, and the notes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ot_shrink._model_file import version_1
+from ot_shrink._model_file.entries import array, crc, field, require, text
+from ot_shrink._noise.noise import Noise
+from ot_shrink._noise.scale import Scale
+from ot_shrink._noise.shape import Shape
+from ot_shrink._notes import Note
+from ot_shrink._posterior.region import Region
+from ot_shrink._prior.prior import Prior
+from ot_shrink._state import State
+from ot_shrink._types import Floats
+
+MAX_NOTE = 2000  # characters
+LARGEST = 1e100  # of any number in a region's own units, so that their squares stay finite
+PLACE = ("start", "count", "centre", "unit")
+PARTS = ("weights", "means", "sds")
+
+
+def document(state: State) -> dict[str, Any]:
+    """Return the entries that follow the header."""
+    return version_1.document(state) | _additions(state)
+
+
+def checksum(state: State) -> int:
+    """Return a CRC of the values."""
+    return crc(_leaves(_additions(state)), version_1.checksum(state))
+
+
+def state(document: dict[str, Any]) -> State:
+    """Return what a document holds."""
+    first = version_1.state(document)
+    spreads = None
+    if field(document, "spreads", (list, type(None))) is not None:
+        spreads = _positive(document, "spreads", len(first.model.transport.knots))
+    regions = tuple(map(_region, _sections(document, "regions")))
+    starts = [region.start for region in regions]
+    require(starts == sorted(starts), '"regions" are out of order')
+    notes = tuple(
+        Note(text(note, "text", MAX_NOTE), field(note, "doubtful", bool))
+        for note in _sections(document, "notes")
+    )
+    require(notes, '"notes" is empty')
+    model = replace(
+        first.model,
+        transport=replace(first.model.transport, spreads=spreads),
+        posterior_mean=replace(first.model.posterior_mean, spreads=spreads),
+        regions=regions,
+        notes=notes,
+    )
+    method = replace(first.method, trend=field(document, "trend", bool))
+    return replace(first, model=model, method=method)
+
+
+def _additions(state: State) -> dict[str, Any]:
+    spreads = state.model.transport.spreads
+    return {
+        "trend": state.method.trend,
+        "spreads": None if spreads is None else spreads.tolist(),
+        "notes": [note._asdict() for note in state.model.notes],
+        "regions": [_region_entries(region) for region in state.model.regions],
+    }
+
+
+def _region_entries(region: Region) -> dict[str, Any]:
+    noise, prior = region.noise, region.prior
+    return {key: getattr(region, key) for key in PLACE} | {
+        "noise": {
+            "from_estimate": noise.from_estimate,
+            "knots": noise.scale.knots.tolist(),
+            "spreads": noise.scale.spreads.tolist(),
+            "shares": noise.shape.shares.tolist(),
+            "sds": noise.shape.sds.tolist(),
+            "stated": noise.stated.tolist(),
+            "ratios": noise.ratios.tolist(),
+        },
+        "prior": prior
+        and {"sizes": prior.sizes.tolist()}
+        | {key: prior.laws[:, k].tolist() for k, key in enumerate(PARTS)},
+    }
+
+
+def _region(section: dict[str, Any]) -> Region:
+    start, count, centre, unit = (float(field(section, key, (float, int))) for key in PLACE)
+    sound = all(map(math.isfinite, (start, count, centre, unit))) and count > 0 and unit > 0
+    require(sound, "a region has an impossible place or size")
+    noise, prior = (
+        _noise(field(section, "noise", dict)),
+        field(section, "prior", (dict, type(None))),
+    )
+    return Region(start, count, centre, unit, noise, None if prior is None else _prior(prior))
+
+
+def _noise(section: dict[str, Any]) -> Noise:
+    knots, stated, shares = (
+        array(section, "knots"),
+        _positive(section, "stated"),
+        _positive(section, "shares"),
+    )
+    for key, axis in ("knots", knots), ("stated", stated):
+        require(
+            np.abs(axis).max(initial=0) < LARGEST and (np.diff(axis) > 0).all(),
+            f'"{key}" do not increase',
+        )
+    require(len(knots) > 1, '"knots" of the noise are too few')
+    return Noise(
+        Scale(knots, _positive(section, "spreads", len(knots))),
+        Shape(shares, _positive(section, "sds", len(shares))),
+        field(section, "from_estimate", bool),
+        stated,
+        _positive(section, "ratios", len(stated)),
+    )
+
+
+def _prior(section: dict[str, Any]) -> Prior:
+    sizes = _positive(section, "sizes")
+    weights, means, sds = parts = [array(section, key, ndim=2) for key in PARTS]
+    fits = weights.shape == means.shape == sds.shape and len(weights) == len(sizes)
+    require(fits and (np.diff(sizes) > 0).all(), 'the "prior" has the wrong shape')
+    sound = np.abs(parts).max(initial=0) < LARGEST and (weights >= 0).all() and (sds > 0).all()
+    require(sound and np.allclose(weights.sum(axis=1), 1), 'the "prior" is not a distribution')
+    return Prior(sizes, np.stack(parts, axis=1))
+
+
+def _positive(section: dict[str, Any], key: str, length: int | None = None) -> Floats:
+    values = array(section, key)
+    require(len(values) and length in (None, len(values)), f'"{key}" has the wrong length')
+    require(((values > 1 / LARGEST) & (values < LARGEST)).all(), f'"{key}" has an impossible entry')
+    return values
+
+
+def _sections(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    sections: list[Any] = field(document, key, list)
+    require(all(isinstance(entry, dict) for entry in sections), f'"{key}" has the wrong type')
+    return sections
+
+
+def _leaves(entry: Any) -> Iterator[Any]:
+    """Yield the texts, numbers and arrays within ``entry``, in the order of their keys."""
+    if isinstance(entry, dict):
+        for key in sorted(entry):
+            yield from _leaves(entry[key])
+    elif isinstance(entry, list) and entry and isinstance(entry[0], dict):
+        for section in entry:
+            yield from _leaves(section)
+    else:
+        yield "null" if entry is None else entry
