@@ -59,9 +59,8 @@ class Denoiser:
     def __repr__(self) -> str:
         detail = self._state.model.detail
         sigma = "per row" if self._sigma is None else f"{self._sigma:g}"
-        order = str(self.order)
-        if self._state.method.order == "auto":
-            order = "'auto'" if self.order == math.inf else f"'auto' (chose {self.order})"
+        steered = self._state.method.order == "auto" and self.order == math.inf
+        order = "'auto'" if steered else self.order
         return (
             f"<Denoiser: scores={self.scores!r}, order={order}"
             f"{f' ({detail})' if detail else ''}, sigma={sigma}, n={self._state.count:.0f}>"

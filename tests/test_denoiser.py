@@ -44,7 +44,8 @@ def test_explicit_choices_are_obeyed_and_reported(fitted):
     d, _, _, (scores, order, _) = fitted
     assert d.scores == scores
     assert order in ("auto", d.order)
-    assert f"scores='{scores}', order={d.order}" in repr(d)
+    shown = "'auto'" if (scores, order) == ("mixture", "auto") else d.order
+    assert f"scores='{scores}', order={shown}" in repr(d)
     assert f"n={N}" in repr(d)
 
 

@@ -147,6 +147,9 @@ def _knots(sample: Sample, share: float) -> Floats:
 def _in_terms_of_y(found: Estimate, levels: Floats) -> Estimate:
     """Carry an estimate back from the noise's scale."""
     scale, u, sizes = found.noise.scale, found.knots, found.noise.sizes(levels)[:, None]
+    if found.noise.from_estimate:  # no count is negative, and no share is above 1
+        ends = scale.forward(found.noise.from_estimate.knots[[0, -1]])
+        found = replace(found, law=Cdf(np.clip(found.law.x, *ends), found.law.p))
     if scale.is_plain:
         return found
     knots = scale.inverse(u)

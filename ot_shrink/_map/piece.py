@@ -97,9 +97,9 @@ def fitted_piece(
 def _estimate(
     check: Checked, levels: Floats, method: Method, share: float, unit: float
 ) -> tuple[Estimate, list[Note]]:
-    noise, sample, notes, trend_limit = check
+    noise, sample, notes, trend_limit, moments_only = check
     order = method.order or 1  # order 0 still has a posterior mean
-    if not share:
+    if moments_only or not share:
         return from_moments(sample, noise, levels, order), notes
     if not method.has_prior:
         return from_scores(sample, method.estimator, levels, order, share), notes

@@ -73,9 +73,8 @@ def _region_entries(region: Region) -> dict[str, Any]:
     noise, prior = region.noise, region.prior
     return {key: getattr(region, key) for key in PLACE} | {
         "noise": {
-            "from_estimate": noise.from_estimate,
-            "knots": noise.scale.knots.tolist(),
-            "spreads": noise.scale.spreads.tolist(),
+            "scale": _scale_entries(noise.scale),
+            "from_estimate": noise.from_estimate and _scale_entries(noise.from_estimate),
             "shares": noise.shape.shares.tolist(),
             "sds": noise.shape.sds.tolist(),
             "stated": noise.stated.tolist(),
@@ -98,25 +97,28 @@ def _region(section: dict[str, Any]) -> Region:
     return Region(start, count, centre, unit, noise, None if prior is None else _prior(prior))
 
 
+def _scale_entries(scale: Scale) -> dict[str, Any]:
+    return {"knots": scale.knots.tolist(), "spreads": scale.spreads.tolist()}
+
+
 def _noise(section: dict[str, Any]) -> Noise:
-    knots, stated, shares = (
-        array(section, "knots"),
-        _positive(section, "stated"),
-        _positive(section, "shares"),
-    )
-    for key, axis in ("knots", knots), ("stated", stated):
-        require(
-            np.abs(axis).max(initial=0) < LARGEST and (np.diff(axis) > 0).all(),
-            f'"{key}" do not increase',
-        )
-    require(len(knots) > 1, '"knots" of the noise are too few')
+    stated, shares = _positive(section, "stated"), _positive(section, "shares")
+    require((np.diff(stated) > 0).all(), '"stated" does not increase')
+    from_estimate = field(section, "from_estimate", (dict, type(None)))
     return Noise(
-        Scale(knots, _positive(section, "spreads", len(knots))),
+        _scale(field(section, "scale", dict)),
         Shape(shares, _positive(section, "sds", len(shares))),
-        field(section, "from_estimate", bool),
+        None if from_estimate is None else _scale(from_estimate),
         stated,
         _positive(section, "ratios", len(stated)),
     )
+
+
+def _scale(section: dict[str, Any]) -> Scale:
+    knots = array(section, "knots")
+    sound = len(knots) > 1 and np.abs(knots).max() < LARGEST and (np.diff(knots) > 0).all()
+    require(sound, '"knots" of a scale do not increase')
+    return Scale(knots, _positive(section, "spreads", len(knots)))
 
 
 def _prior(section: dict[str, Any]) -> Prior:

@@ -19,7 +19,7 @@ from ot_shrink._types import Floats
 MOST = 0.9  # of the rows: if more are contradicted, too few are left to judge them by
 FEWEST_ROWS = 100  # with fewer, a few ties are enough to contradict all of them
 COARSE = 2.0  # in true sds: a wider cell of the summary shows too little of its rows
-FEW_EVENTS = 0.4  # the log of the noise's sd changes by this within one sd, at a count of 2
+FEW_EVENTS = 0.24  # the log of the noise's sd rises by this within one sd, at a count of about 3
 NEARLY_GAUSSIAN = 30.0  # degrees of freedom
 
 
@@ -30,6 +30,7 @@ class Checked(NamedTuple):
     sample: Sample
     notes: list[Note]
     trend_limit: float = math.inf  # past this size of noise, a trend would be the errors' artefact
+    moments_only: bool = False  # whether the noise is known only by its variance
 
 
 def checked(sample: Sample, unit: float) -> Checked:
@@ -38,7 +39,7 @@ def checked(sample: Sample, unit: float) -> Checked:
     share = sample.average(marked)
     if scale := scale_of_errors(sample, contradicted=share > 1 / 2):
         return _from_estimate(sample, scale)
-    if not share or (share > MOST and (sample.count < FEWEST_ROWS or shows_no_signal(sample))):
+    if not share or shows_no_signal(sample) or (share > MOST and sample.count < FEWEST_ROWS):
         return Checked(Noise(), sample, [])
     if share > MOST:
         text = (
@@ -51,18 +52,22 @@ def checked(sample: Sample, unit: float) -> Checked:
 
 
 def _from_estimate(sample: Sample, scale: Scale) -> Checked:
+    """Take g out of sigma. It has taken up any link to the signal, so there is no trend."""
     text = (
         "The standard errors seem to be worked out from the estimates, as those of counts, rates "
-        "and correlations are. So the fit was made on a scale that removes this link."
+        "and correlations are. "
     )
-    rough = sample.average(scale.change(sample.values, sample.sigmas) > FEW_EVENTS) > 1 / 4
-    if rough:
-        text += (
-            " That is rough for counts as low as these, whose binomial or Poisson noise is far "
-            "from Gaussian. Pool the smallest units if you can."
-        )
-    # The scale has taken up any link between the signal and sigma.
-    return Checked(Noise(scale, from_estimate=True), sample, [Note(text, rough)], trend_limit=0)
+    if sample.average(scale.change(sample.values, sample.sigmas) ** 2) < FEW_EVENTS**2:
+        note = Note(text + "So the fit was made on a scale that removes this link.")
+        return Checked(Noise(scale, from_estimate=scale), sample, [note], trend_limit=0)
+    # No scale makes such noise Gaussian, and a fitted law would take the few counts for atoms.
+    text += (
+        "With counts this low, binomial or Poisson noise is far from Gaussian, so only the mean "
+        "and the variance are put right. Pool the smallest units if you can."
+    )
+    typical = math.sqrt(sample.average(scale.spread(sample.values) ** 2))
+    noise = Noise(from_estimate=Scale(scale.knots, scale.spreads / typical))
+    return Checked(noise, sample, [Note(text, doubtful=True)], moments_only=True)
 
 
 def _overstated(sample: Sample, marked: NDArray[np.bool_], unit: float) -> Checked:

@@ -19,13 +19,13 @@ class Noise:
 
     scale: Scale = field(default_factory=Scale.plain)
     shape: Shape = field(default_factory=Shape.gaussian)
-    from_estimate: bool = False  # whether sigma was worked out from y, and so holds g(y) already
+    from_estimate: Scale | None = None  # if sigma was worked out from y, the g(y) that it holds
     stated: Floats = field(default_factory=lambda: np.ones(1))  # some sigmas, increasing
     ratios: Floats = field(default_factory=lambda: np.ones(1))  # and the true sd over each
 
     def levels(self, y: Floats, sigmas: Floats) -> Floats:
         """Return the sigmas without the part that merely repeats y."""
-        return sigmas / self.scale.spread(y) if self.from_estimate else sigmas
+        return sigmas / self.from_estimate.spread(y) if self.from_estimate else sigmas
 
     def sizes(self, levels: Floats) -> Floats:
         """Return s at these `levels`."""

@@ -30,8 +30,11 @@ class Scale:
         return np.interp(x, self.knots, self.spreads)
 
     def change(self, x: Floats, sds: Floats) -> Floats:
-        """Return how much log g changes within one of ``sds``: about 1 / (2√k), for a count k."""
-        return np.asarray(np.abs(np.log(self.spread(x + sds) / self.spread(x - sds))) / 2)
+        """Return how much log g rises within one of ``sds``: about 1 / (2√k), for a count k."""
+        here = self.spread(x)
+        return np.asarray(
+            np.log(np.maximum(self.spread(x + np.outer([-1, 1], sds)).max(0), here) / here)
+        )
 
     def forward(self, x: Floats) -> Floats:
         """Return u."""

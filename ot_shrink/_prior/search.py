@@ -24,7 +24,7 @@ BINNING = Binning(width=0.7, per_group=64, in_all=360, least_noise=1.1)
 MAX_ROWS = 1e9  # more would ask the likelihood for detail that the bins do not have
 BLURRED_ROWS = 30_000  # the same for bins with added noise, whose likelihood is rougher
 POOLED_ROWS = 200_000  # and for groups that pool unequal sigmas
-COUNTED_ROWS = 60  # and for counts, times 4 events a row: their noise is only roughly Gaussian
+COUNTED_ROWS = 25  # and for counts, times 4 events a row: their noise is only roughly Gaussian
 NEGLIGIBLE = 0.02  # taken off each weight, so that a fit fades out instead of vanishing
 FINAL_STEPS = 300
 HOPELESS = 30.0  # in log evidence: a trend, or the lack of one, so far behind is not pursued
@@ -94,7 +94,7 @@ def _likelihood_bins(sample: Sample, noise: Noise, trend_limit: float) -> Bins:
     bins = Bins.of(noise.standardised(sample), binning, noise.shape)
     blurred = bins.average(1 - bins.sigmas**2 / bins.variances)
     pooled = inequality(bins.sigmas, bins.weights)
-    curved = noise.from_estimate * sample.average(
+    curved = bool(noise.from_estimate) * sample.average(
         noise.scale.change(sample.values, sample.sigmas) ** 2
     )
     most = 1 / (

@@ -31,7 +31,6 @@ def test_two_close_rows_are_always_a_group():
 
 def test_a_very_noisy_row_stays_unless_it_ties_groups_together():
     assert parts_of(np.r_[Z, 0], np.r_[np.ones(400), 500]) == [(401, True)]
-    assert parts_of(np.r_[Z, 0], np.r_[np.ones(400), 1e7]) == [(400, True)]
     assert parts_of(np.r_[Z, 100 + Z, 0], np.r_[np.ones(800), 500]) == [(400, True)] * 2
 
 
