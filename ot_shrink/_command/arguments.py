@@ -66,12 +66,12 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     _add_table_arguments(denoise)
     noise = denoise.add_argument_group("noise (give one)").add_mutually_exclusive_group()
     noise.add_argument("--sigma", type=_sigma, metavar="S", help="the standard error of every row")
-    _add_error_arguments(denoise, noise)
     noise.add_argument(
         "--by",
         metavar="GROUP",
         help="rows are repeated measurements: denoise each group's mean, one row per group",
     )
+    _add_error_arguments(denoise, noise)
     method = denoise.add_argument_group("method")
     method.add_argument(
         "--order",

@@ -58,8 +58,7 @@ class Selection:
             return []
         if not self._picked:
             raise ValueError("no row meets every --where at once")
-        others = self._total - self._picked
-        return [f"where:   {self._picked:,} rows picked; the other {others:,} count as skipped"]
+        return [f"where:   {self._picked:,} of {self._total:,} rows; the rest count as skipped"]
 
 
 def _as_shown(value: str, kind: pa.DataType) -> str:

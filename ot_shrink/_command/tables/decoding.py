@@ -97,7 +97,7 @@ class TextSource:
         if max(even, odd) > len(sample) / 4 > 4 * min(even, odd):
             return "utf-16-be" if even > odd else "utf-16-le"
         if len(re.findall(rb"[\x01-\x08\x0e-\x19]", sample)) > len(sample) / 50 + 1:
-            raise ValueError("it is not text, an xlsx workbook or Parquet; save it as one of those")
+            raise ValueError("it is not text, nor a table of a known format; save it as CSV")
 
         text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(sample)
         high = len(re.findall(rb"[\x80-\xff]", sample))

@@ -59,7 +59,7 @@ class Marks:
         """Raise one error for all that were added, if any; ``codes`` are suspect as well."""
         if not self._found:
             return
-        first, *others = sorted(self._found, key=self._found.__getitem__)
+        first, *others = sorted(self._found, key=lambda text: self._found[text][0])
         problem = self._found[first][1]
         if matches(names, first.strip('\ufeff"')):
             raise ValueError(

@@ -22,7 +22,8 @@ class Head:
     names: list[str]
     written_names: list[str]
     rows: list[list[str]]
-    header_line: int
+    # The lines before the header.
+    above: Sequence[str]
     # The line after the header, and after each of the rows.
     ends: list[int]
     # Whether the rows start with a cell that had no name; None if they may, but are not read so.
@@ -107,7 +108,7 @@ def _head(lines: Sequence[str], line: int, dialect: Dialect) -> Head:
         if is_named:
             names, written, records = ["", *names], ["", *written], ended
     rows, ends = [row.cells for row in records], [line + row.stop for row in (header, *records)]
-    return Head(dialect, names, written, rows, line, ends, is_named)
+    return Head(dialect, names, written, rows, lines[:line], ends, is_named)
 
 
 def _with_blank_end(row: Record, line: str, width: int) -> Record:

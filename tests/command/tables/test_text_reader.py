@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ot_shrink._command.tables import compression, decoding, text_reader
+from ot_shrink._command.tables import compression, decoding, odd_lines, text_reader
 from ot_shrink._command.tables.splitting import Dialect
 
 CLEAN = "id,z,name\n0042,1.5,Zoë\n0043,-2.25,Al\n0044,1234.5,Bo\n"
@@ -52,6 +52,8 @@ FORMS = {
     "trailing tabs": CLEAN.replace("\n", ",\n").replace(",\n", "\n", 1).replace(",", "\t"),
     "trailing spaces": CLEAN.replace("\n", ",\n").replace(",\n", "\n", 1).replace(",", " "),
     "joined": CLEAN.replace("Al\n", "Al\nid,z,name\n"),
+    "joined with titles": "Results\n# run 1\n"
+    + CLEAN.replace("Al\n", "Al\nResults\n# run 2\nid,z,name\n"),
     "joined with marks": CLEAN.replace("Al\n", 'Al\n\ufeff"id","z","name"\r\n'),
     "joined with units": CLEAN.replace("Al\n", "Al\nid,z,name\n").replace(
         "name\n", "name\n,(mm),\n"
@@ -278,7 +280,7 @@ def test_file_that_unpacks_without_end_is_refused(read, monkeypatch):
 
 
 def test_short_lines_under_a_wide_header_are_refused(read, monkeypatch):
-    monkeypatch.setattr(text_reader, "_MOST_ODD_CELLS", 50)
+    monkeypatch.setattr(odd_lines, "_MOST_ODD_CELLS", 50)
     with pytest.raises(ValueError, match="by more than the limit"):
         read("z" + ",a" * 100 + "\n1\n2\n")
 
