@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from ot_shrink._command.tables.layout import find_header, likely_header
 from ot_shrink._command.tables.names import matches, no_such_column
 from ot_shrink._command.tables.row_names import has_row_names
+from ot_shrink._command.tables.spelling import is_number
 from ot_shrink._command.tables.splitting import NO_DELIMITER, Dialect, Record
 
 # Where several fit, the earlier wins: commas and spaces also occur in names and numbers.
@@ -76,19 +77,28 @@ def _best_head(lines: Sequence[str], line: int, delimiters: str, column: str) ->
         return whole
 
     padded = heads[max(ranks, key=ranks.__getitem__)]
-    if padded.dialect.delimiter == "\t" and " " in delimiters and " " in "".join(lines[line:]):
-        # Tabs that stand among spaces split only part of a line.
-        spaced = heads[-1]
-        is_partial = padded.regularity < 1 or not matches(padded.names, column)
-        if is_partial and spaced.regularity == 1 and spaced.rows and matches(spaced.names, column):
-            return spaced
+    if " " in delimiters and _mixes_gaps(padded, heads[-1], column):
+        return heads[-1]
     exact = _head(lines, line, replace(padded.dialect, is_padded=False))
     is_padded = (
         padded.dialect.delimiter == " "
-        or all(name.startswith(" ") for name in exact.names[1:])
+        or all(name.startswith(" ") for name in exact.names[1 + bool(exact.has_row_names) :])
         or padded.regularity > exact.regularity
     )
     return padded if is_padded else exact
+
+
+def _mixes_gaps(best: Head, spaced: Head, column: str) -> bool:
+    """Tell whether tabs stand among spaces, so that they split only part of the table."""
+    found = matches(spaced.names, column)
+    if best.dialect.delimiter != "\t" or not found or spaced.regularity < 1:
+        return False
+    is_lost = not matches(best.names, column)
+    return any(
+        (is_lost or len(tabbed) < len(best.names)) and is_number("".join(row[found[0] :][:1]))
+        for tabbed, row in zip(best.rows, spaced.rows, strict=False)
+        if len(tabbed) < len(row)
+    )
 
 
 def _head(lines: Sequence[str], line: int, dialect: Dialect) -> Head:

@@ -12,6 +12,7 @@ from ot_shrink._command.tables.decoding import LONGEST_LINE, TextSource
 from ot_shrink._command.tables.names import find_column
 from ot_shrink._command.tables.odd_lines import NAME_THEM, fitted_records, without_headers
 from ot_shrink._command.tables.sniffing import DECLARATION, Head, sniff
+from ot_shrink._command.tables.spelling import is_number
 from ot_shrink._command.tables.splitting import NO_DELIMITER, Record
 from ot_shrink._command.tables.table import Chunk, Notes, Request, Table, TextStyle
 
@@ -32,7 +33,7 @@ def read_text(file: IO[bytes], request: Request) -> Table:
             raise ValueError(f"{error}. Also, {notes.messages['encoding']}") from None
         raise
     position = find_column(head.names, request.column)
-    _check_row_names(head, notes)
+    _check_row_names(head, position, notes)
 
     gap = head.dialect.delimiter
     above = head.above[bool(DECLARATION.fullmatch(lines[0])) :]
@@ -85,10 +86,12 @@ def _first_lines(source: TextSource) -> list[str]:
     return lines
 
 
-def _check_row_names(head: Head, notes: Notes) -> None:
+def _check_row_names(head: Head, position: int, notes: Notes) -> None:
     if head.has_row_names and not head.written_names[1].startswith('"'):
         notes.add("row names", "the header is one cell short, so the first column is of row names")
-    elif head.has_row_names is None:
+    # The doubt matters only if the other reading would find numbers too.
+    shifted = (cell for row in head.rows for cell in row[position + 1 : position + 2])
+    if head.has_row_names is None and any(map(is_number, shifted)):
         problem = f"each row has a blank cell more than the header has names; {NAME_THEM}"
         # R writes tabs or spaces, but so do programs that end every row with one.
         if head.dialect.delimiter == "\t":

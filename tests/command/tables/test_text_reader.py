@@ -191,6 +191,11 @@ def test_row_names_that_may_be_a_first_column_are_never_passed_over(read):
     assert "row names" in read(content).notes
     with pytest.raises(ValueError, match="row names"):
         read(content.replace(",", "\t"))
+    assert read(content.replace(",", "\t"), "w").values == [2.5, 4.5, 6.5]
+
+
+def test_footnote_does_not_turn_tabs_into_spaces(read):
+    assert read("id\tz\na\t1\nb\t2\nc\t3\n\nSource: x\n").values == [1, 2, 3]
 
 
 def test_table_in_a_zip_of_several_is_named(read):
