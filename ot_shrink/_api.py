@@ -1,16 +1,19 @@
 """The main job: from noisy values to a denoiser, or straight to denoised values."""
 
 import warnings
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._input.options import thread_count
 from ot_shrink._input.rows import checked_rows
 from ot_shrink._input.series import is_dask
-from ot_shrink._map.band import kept_for_refits
 from ot_shrink._map.method import Method
 from ot_shrink._map.model import fit_model
+from ot_shrink._map.refits import kept_for_refits
 from ot_shrink._notes import FitWarning
+from ot_shrink._row_inputs import require_within
 from ot_shrink._state import State
 from ot_shrink._summary.passes import LocalSource, Source, summarise
 
@@ -24,6 +27,8 @@ def denoise(
     weights: Any = None,
     workers: int | None = None,
     trend: str | bool = "auto",
+    null: float | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
 ) -> Any:
     """Return values whose distribution matches the signal's, where y = signal + noise.
 
@@ -46,7 +51,9 @@ def denoise(
     [-1.5  1.5]
     [-1.  1.]
     """
-    return _fit(y, sigma, order, scores, weights, workers, trend)(y, sigma)
+    return _fit(y, sigma, weights, workers, Method.checked(scores, order, trend, null, bounds))(
+        y, sigma
+    )
 
 
 def fit(
@@ -58,6 +65,8 @@ def fit(
     weights: Any = None,
     workers: int | None = None,
     trend: str | bool = "auto",
+    null: float | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
 ) -> Denoiser:
     """Learn the optimal transport map from the law of y to the signal's.
 
@@ -79,6 +88,11 @@ def fit(
     trend : "auto" or False
         Whether the signal's law may depend on sigma, as when small schools differ more. By default
         it does if the data say so.
+    null : number, optional
+        A value, usually 0, that a share of the signals may equal exactly. That share of the rows
+        comes back as exactly it, and the posterior then has false sign rates.
+    bounds : (low, high), optional
+        Limits that no signal passes; either may be None. No result passes them either.
 
     Returns
     -------
@@ -104,19 +118,11 @@ def fit(
     >>> print(f"{y.std():.1f} {d(y, sigma).std():.1f}")
     1.6 1.0
     """
-    return _fit(y, sigma, order, scores, weights, workers, trend)
+    return _fit(y, sigma, weights, workers, Method.checked(scores, order, trend, null, bounds))
 
 
-def _fit(
-    y: Any,
-    sigma: Any,
-    order: float | str,
-    scores: str,
-    weights: Any,
-    workers: int | None,
-    trend: str | bool,
-) -> Denoiser:
-    method, threads = Method.checked(scores, order, trend), thread_count(workers)
+def _fit(y: Any, sigma: Any, weights: Any, workers: int | None, method: Method) -> Denoiser:
+    threads = thread_count(workers)
     source: Source
     if any(map(is_dask, (y, sigma, weights))):
         from ot_shrink._dask import DaskSource
@@ -125,6 +131,8 @@ def _fit(
     else:
         source = LocalSource(checked_rows(y, sigma, weights), threads)
 
+    if method.support.is_bounded:
+        source.reduce(partial(require_within, method.support, source.common_sigma), _exhaust)
     sample = summarise(source)
     method.require_suitable(sample)
     model = fit_model(sample, method, per_row=source.common_sigma is None)
@@ -133,3 +141,8 @@ def _fit(
             warnings.warn(note.text, FitWarning, stacklevel=3)
     state = State(model, method, source.common_sigma, sample.count, kept_for_refits(sample))
     return Denoiser(state, workers)
+
+
+def _exhaust(results: Iterable[None]) -> None:
+    for _ in results:
+        pass

@@ -5,20 +5,25 @@ import os
 import zlib
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ot_shrink import _model_file
+from ot_shrink._answers import Posterior
 from ot_shrink._floats import finite
-from ot_shrink._input.arrays import floats, real_array, refuse
-from ot_shrink._input.options import number, thread_count
-from ot_shrink._input.rows import Rows, checked_rows
+from ot_shrink._input.arrays import floats, refuse
+from ot_shrink._input.options import confidence, thread_count
 from ot_shrink._input.series import is_dask, like
-from ot_shrink._map.band import half_width
+from ot_shrink._law_summary import Summary, summarise_law
+from ot_shrink._map.refits import half_width
 from ot_shrink._map.table import Table
+from ot_shrink._row_inputs import Expected
 from ot_shrink._state import State
-from ot_shrink._types import Floats, Seed
+from ot_shrink._types import Seed
+
+if TYPE_CHECKING:
+    from ot_shrink._posterior.law_draws import LawDraws
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,6 +110,24 @@ class Denoiser:
         """
         return self._apply(self._state.model.posterior_mean, y, sigma)
 
+    def posterior(self, y: Any, sigma: Any = None) -> Posterior:
+        """Return the law of each row's signal; the arguments are those of a call.
+
+        Examples
+        --------
+        >>> import numpy as np, ot_shrink as ots
+        >>> rng = np.random.default_rng(0)
+        >>> signal = rng.normal(0, 3, size=5_000) * (rng.random(5_000) < 0.2)
+        >>> d = ots.fit(signal + rng.normal(size=5_000), 1.0, null=0)
+        >>> p = d.posterior([0.5, 5.0])
+        >>> print(p.null_probability().round(1), np.round(p.interval(0.9)[1]))
+        [0.9 0. ] [0. 6.]
+        """
+        self._require_prior("posterior")
+        if not is_dask(y):
+            self._expected.rows("y", y, sigma)
+        return Posterior(self, y, sigma)
+
     def quantile(self, p: Any) -> Any:
         """Return quantiles of the signal's law, for ``p`` from 0 to 1."""
         values = floats("p", p)
@@ -119,13 +142,49 @@ class Denoiser:
         """Return the signal's density: the slope of `cdf`. An atom shows as a very narrow peak."""
         return like(x, self._state.model.law.pdf(floats("x", x)))
 
+    def summary(
+        self,
+        *,
+        above: Any = (),
+        quantiles: Any = (0.05, 0.25, 0.5, 0.75, 0.95),
+        level: float = 0.9,
+    ) -> Summary:
+        """Return the signal's mean, sd, quantiles and shares, each with a confidence interval.
+
+        Parameters
+        ----------
+        above : number or sequence of numbers
+            Thresholds, for the share of the signal that lies above each.
+        quantiles : number or sequence of numbers
+            Ranks between 0 and 1.
+        level : float
+            The confidence of each interval.
+
+        Examples
+        --------
+        >>> import numpy as np, ot_shrink as ots
+        >>> y = np.random.default_rng(0).normal(10, 5, size=2_000)
+        >>> s = ots.fit(y, 3.0).summary(above=[14])
+        >>> print(np.round(s.sd, 1), np.round(s.share_above[14], 1))
+        [4.  3.8 4.2] [0.2 0.1 0.2]
+        """
+        level = confidence(level)
+        self._require_prior("summary")
+        thresholds, ranks = floats("above", above).ravel(), floats("quantiles", quantiles).ravel()
+        refuse("above", thresholds, ~np.isfinite(thresholds), "a threshold must be finite")
+        refuse("quantiles", ranks, ~((ranks > 0) & (ranks < 1)), "a rank lies between 0 and 1")
+        support, count = self._state.method.support, self._state.count
+        return summarise_law(
+            self._law_draws(), support, count, thresholds.tolist(), ranks.tolist(), level
+        )
+
     def band(
         self, points: Any, sigma: Any = None, *, level: float = 0.9, rng: Seed = None
     ) -> tuple[Any, Any]:
         """Return ``(low, high)``: a pointwise confidence band for the map.
 
-        It says how well the map is known, not where a single row's signal lies. It comes from 34
-        refits, so it takes a second or more.
+        It says how well the map is known, not where a single row's signal lies: for that, see
+        `posterior`. For a series of finite order it comes from 34 refits, and takes seconds.
 
         Parameters
         ----------
@@ -134,17 +193,22 @@ class Denoiser:
         level : float
             The confidence at each point, between 0 and 1.
         rng : int or numpy.random.Generator, optional
-            Drives the refits. By default a fixed seed does, so that a band can be repeated.
+            Drives the random draws. By default a fixed seed does, so that a band can be repeated.
         """
-        level = number("level", level)
-        if not 0 < level < 1:
-            raise ValueError(f"level is {level:g}; it must lie between 0 and 1, such as 0.9")
+        level = confidence(level)
         state, generator = self._state, np.random.default_rng(0 if rng is None else rng)
-        rows, shape = _rows("points", points, sigma, self._sigma)
+        rows, shape = self._expected.rows("points", points, sigma)
         centre = state.model.transport(rows)
-        half = half_width(state.sample, state.method, self._sigma is None, rows, level, generator)
-        with np.errstate(over="ignore"):
-            low, high = finite(centre - half), finite(centre + half)
+        if state.model.regions and not state.method.needs_signal:
+            from ot_shrink._map.band import about
+
+            low, high = about(centre, state.model.regions, *columns(rows), level, generator)
+        else:
+            per_row = self._sigma is None
+            half = half_width(state.sample, state.method, per_row, rows, level, generator)
+            with np.errstate(over="ignore"):
+                low, high = finite(centre - half), finite(centre + half)
+        low, high = state.method.support.held(low), state.method.support.held(high)
         return like(points, low.reshape(shape), sigma), like(points, high.reshape(shape), sigma)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -157,6 +221,26 @@ class Denoiser:
     @property
     def _sigma(self) -> float | None:
         return self._state.sigma
+
+    @property
+    def _expected(self) -> Expected:
+        return Expected(self._sigma, self._state.method.support)
+
+    def _law_draws(self) -> "LawDraws":
+        from ot_shrink._posterior.law_draws import LawDraws
+
+        model, support = self._state.model, self._state.method.support
+        rng = np.random.default_rng(0)
+        return LawDraws.of(model.law, model.regions, support, self._state.count, rng)
+
+    def _require_prior(self, asker: str) -> None:
+        if not self._state.model.regions:
+            why = (
+                "was saved without one, in format 1. Fit it again"
+                if self._state.method.has_prior
+                else f"has scores={self.scores!r}, which fits none. Fit again with scores='auto'"
+            )
+            raise ValueError(f"{asker} needs a fitted law of the signal, but this model {why}")
 
     @property
     def _span(self) -> tuple[float, float]:
@@ -176,8 +260,8 @@ class Denoiser:
         if is_dask(y):
             from ot_shrink._dask import map_chunks
 
-            return map_chunks(partial(_mapped, table, self._sigma, 1), y, sigma)
-        return _mapped(table, self._sigma, thread_count(self._workers), y, sigma)
+            return map_chunks(partial(_mapped, table, self._expected, 1), y, sigma)
+        return _mapped(table, self._expected, thread_count(self._workers), y, sigma)
 
 
 def load(path: str | os.PathLike[str]) -> Denoiser:
@@ -198,41 +282,7 @@ def load(path: str | os.PathLike[str]) -> Denoiser:
 
 
 def _mapped(
-    table: Table, fitted: float | None, workers: int, y: Any, sigma: Any, start: int = 0
+    table: Table, expected: Expected, workers: int, y: Any, sigma: Any, start: int = 0
 ) -> Any:
-    rows, shape = _rows("y", y, sigma, fitted, start)
+    rows, shape = expected.rows("y", y, sigma, start)
     return like(y, table(rows, workers).reshape(shape), sigma)
-
-
-def _rows(
-    name: str, y: Any, sigma: Any, fitted: float | None, start: int = 0
-) -> tuple[Rows, tuple[int, ...]]:
-    """Return the checked rows, and the shape of the result. ``fitted`` is the fit's one sigma."""
-    if sigma is None and fitted is None:
-        raise ValueError("sigma is needed, since the fit had one for each row; pass it too")
-    if is_dask(sigma):
-        sigma = sigma.compute()  # it is no larger than y, which is in memory
-    single = np.isscalar(y) or getattr(y, "shape", None) == ()
-    y = real_array(name, y).reshape(1) if single else y
-    rows = checked_rows(y, fitted if sigma is None else sigma, start=start, name=name)
-    if sigma is not None and fitted is not None:
-        _require_fitted_sigma(rows, fitted)
-    return rows, () if single else (len(rows),)
-
-
-def _require_fitted_sigma(rows: Rows, fitted: float) -> None:
-    """Refuse any sigma but the fit's, which float32 may have rounded. Missing or 0 is no other."""
-    rule = (
-        f"the fit was for sigma = {fitted:g}. Fit again, with one sigma for each row if they differ"
-    )
-
-    def check(sigma: Floats, start: int) -> None:
-        other = np.isfinite(sigma) & (sigma > 0) & (np.abs(np.abs(sigma) - fitted) > 1e-6 * fitted)
-        refuse("sigma", sigma, other, rule, start)
-
-    if isinstance(rows.sigma, float):
-        check(np.array(rows.sigma), 0)
-        return
-    for block in rows.blocks():
-        if block.sigma is not None:
-            check(block.sigma, block.start)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import ot_shrink as ots
 from ot_shrink import _model_file
-from ot_shrink._map import band, estimate, model
+from ot_shrink._map import estimate, model, refits
 from ot_shrink._summary import parts
 
 FIXTURES = Path(__file__).parent / "data" / "models"
@@ -62,7 +62,7 @@ def test_files_of_every_version_give_the_bits_they_always_gave(cpu_path, name):
     ],
 )
 def test_round_trip_keeps_every_bit(path, monkeypatch, y, sigma, options):
-    monkeypatch.setattr(band, "REFITS", 1)
+    monkeypatch.setattr(refits, "REFITS", 1)
     d = ots.fit(y, sigma, **options)
     d.save(path)
     text, loaded = path.read_text(), ots.load(str(path))

@@ -34,6 +34,13 @@ def number(name: str, value: object, low: float = -math.inf) -> float:
     return real
 
 
+def confidence(level: object) -> float:
+    """Return ``level`` as a probability strictly between 0 and 1, or say why it is not one."""
+    if not 0 < (chance := number("level", level)) < 1:
+        raise ValueError(f"level is {chance:g}; it must lie between 0 and 1, such as 0.9")
+    return chance
+
+
 def thread_count(workers: object) -> int:
     """Return the number of threads to use; None means the cores this process may use."""
     if workers is not None:

@@ -26,7 +26,7 @@ cdef extern from "likelihood.h" nogil:
 def mode(
     const double[:, ::1] data,
     const Py_ssize_t[::1] group_starts,
-    const double[:, ::1] offset,
+    const double[:, :, ::1] offset,
     const double[:, :, :, ::1] design,
     const double[:, ::1] chain,
     const double[:, ::1] precision,
@@ -39,13 +39,13 @@ def mode(
     The rows of ``data`` are the values, their noise variances and their counts.
     """
     theta = np.array(start, dtype=np.float64)
-    mixture = np.empty((design.shape[0], 3, offset.shape[1]))
+    mixture = np.empty((design.shape[0], 3, offset.shape[2]))
     cdef double[::1] theta_view = theta
     cdef double[:, :, ::1] mixture_view = mixture
     cdef const double *links = NULL if chain is None else &chain[0, 0]
     cdef Problem problem = Problem(
         &data[0, 0], &data[1, 0], &data[2, 0], &group_starts[0],
-        &offset[0, 0], &design[0, 0, 0, 0], links, &precision[0, 0],
+        &offset[0, 0, 0], &design[0, 0, 0, 0], links, &precision[0, 0],
         design.shape[0], design.shape[2], design.shape[3],
     )
     cdef int path = active_path()

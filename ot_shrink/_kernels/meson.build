@@ -4,6 +4,7 @@ kernels = [
   'summary',
   'table',
   'tails',
+  'posterior',
   'bell',
   'scores',
   'pairs',

@@ -61,6 +61,10 @@ class Cdf:
         """Return the mass at or below each x."""
         return interpolate(x, self.x, self.p)
 
+    def mid_cdf(self, x: Floats) -> Floats:
+        """Return the mass below each x, and half of any at it."""
+        return (self.cdf(x) + 1 - interpolate(-x, -self.x[::-1], 1 - self.p[::-1])) / 2
+
     def quantile(self, p: Floats) -> Floats:
         """Return the inverse of the CDF."""
         return interpolate(p, self.p, self.x)

@@ -1,109 +1,50 @@
-"""A confidence band for the map, from refits to reweighted summaries.
+"""A confidence band for the map, from the uncertainty of the prior that it follows from."""
 
-Each refit repeats the whole search, so the band allows for the choice of family, order and
-smoothness as well as for the parameters. One bolder refit allows for the bias of smoothing.
-"""
-
-from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ot_shrink._floats import finite
-from ot_shrink._input.arrays import as_floats
-from ot_shrink._input.rows import Rows
-from ot_shrink._map.estimate import MARGIN
-from ot_shrink._map.method import Method
-from ot_shrink._map.model import MAX_FULL_FITS, fit_model
-from ot_shrink._noise.tiers import tiers
-from ot_shrink._summary.binning import Binning
-from ot_shrink._summary.parts import split
-from ot_shrink._summary.sample import Sample
+from ot_shrink._posterior.region import Region
+from ot_shrink._posterior.uncertainty import Perturbations
 from ot_shrink._types import Floats
 
-REFITS = 32  # the half-width is then known to about 12%
-# A fit that takes each row for this many smooths less. How far it moves stands for the bias.
-BOLDNESS = 3.0
-# In sigmas. A bias estimate passes through zero by chance, so errors are averaged over these.
-NEARBY = np.array([-0.4, 0.0, 0.4])
-KEPT_POINTS = 4096  # about the most that a denoiser keeps for its band
+BLOCK = 2048  # points at a time, each of which has hundreds of draws
+LEVELS_PER_OCTAVE = 8  # of the noise's size, to which a point's is rounded
+MAX_REGIONS = 64  # bounds the time: points in lighter ones count as far from the data
 
 
-def kept_for_refits(sample: Sample) -> Sample:
-    """Return the parts of ``sample`` that were fitted, in a few thousand points at most."""
-    noisy = sample[sample.sigmas > 0]
-    parts = (
-        [part.sample for part in split(tiers(noisy).informative) if part.dense]
-        if len(noisy)
-        else []
-    )
-    parts = sorted(parts, key=lambda part: -part.count)[:MAX_FULL_FITS]
-    most = KEPT_POINTS // max(len(parts), 1)
-
-    def thinned(part: Sample) -> Sample:
-        centre, unit = part.standard_units
-        points, _ = Binning(1 / 8, most // 4, most // 3)(part.rescaled(centre, unit))
-        return points.rescaled(-centre / unit, 1 / unit)
-
-    return Sample.union([noisy[:0], *(p if len(p) <= most else thinned(p) for p in parts)])
-
-
-def half_width(
-    sample: Sample,
-    method: Method,
-    per_row: bool,
-    rows: Rows,
+def about(
+    centre: Floats,
+    regions: tuple[Region, ...],
+    y: Floats,
+    sigma: Floats,
     level: float,
     rng: np.random.Generator,
-) -> Floats:
-    """Return the band's half-width at ``rows``."""
-    y = as_floats(rows.y[:])
-    sigma = rows.sigma if isinstance(rows.sigma, float) else as_floats(rows.sigma[:])
-    sigmas = np.where(np.isfinite(sigma), sigma, np.nan) * np.ones(len(y))
-    # Away from every fitted part, the data say only that the map moves a value by about sigma.
-    squared_error = np.full(len(y), float(method.order != 0))
-    if len(sample):
-        squared_error *= ~_near_rows(sample, y)
-        squared_error += _squared_error(sample, method, per_row, y, sigmas, rng)
-
-    z = NormalDist().inv_cdf((1 + level) / 2)
-    student = z * (1 + (z * z + 1) / (4 * REFITS))  # as the variance is itself estimated
-    with np.errstate(over="ignore"):
-        return finite(student * np.sqrt(squared_error) * sigmas)
-
-
-def _squared_error(
-    sample: Sample,
-    method: Method,
-    per_row: bool,
-    y: Floats,
-    sigmas: Floats,
-    rng: np.random.Generator,
-) -> Floats:
-    """Return the map's variance plus its squared bias, in sigmas, averaged near each y."""
-    unit = np.where(sigmas > 0, sigmas, 1)
-    with np.errstate(over="ignore"):
-        nearby = finite(y + NEARBY[:, None] * unit)
-    rows = Rows(nearby.ravel(), np.tile(sigmas, len(NEARBY)))
-
-    def refit(weights: Floats) -> Floats:
-        model = fit_model(replace(sample, weights=weights), method, per_row)
-        return model.transport(rows).reshape(nearby.shape)
-
-    centre = refit(sample.weights)
-    total = ((refit(BOLDNESS * sample.weights) - centre) / unit) ** 2
-    for _ in range(REFITS):
-        # Rubin's Bayesian bootstrap: each row's weight is exponential, so none drops out.
-        weights = np.maximum(rng.standard_gamma(sample.weights), 1e-3 * sample.weights)
-        total += ((refit(weights) - centre) / unit) ** 2 / REFITS
-    return np.asarray(np.mean(total, axis=0))
-
-
-def _near_rows(sample: Sample, y: Floats) -> NDArray[np.bool_]:
-    near = np.zeros(len(y), bool)
-    for part in split(sample):
-        with np.errstate(over="ignore"):
-            values, reach = part.sample.values, MARGIN * part.sample.sigmas
-            near |= (y >= np.min(values - reach)) & (y <= np.max(values + reach))
-    return near
+) -> tuple[Floats, Floats]:
+    """Return the band's two ends at some rows, whose values under the map are ``centre``."""
+    # Far from all fitted rows, the data say only that the map moves a value by about sigma.
+    with np.errstate(over="ignore", invalid="ignore"):
+        ends = finite(centre + np.outer([-1, 1], NormalDist().inv_cdf((1 + level) / 2) * sigma))
+    owners = np.searchsorted([region.start for region in regions[1:]], y, "right")
+    owners[np.isnan(centre) | (sigma == 0)] = -1
+    seed = int(rng.integers(1 << 62))  # a region's draws do not depend on which others are asked
+    for owner in np.argsort([-region.count for region in regions])[:MAX_REGIONS]:
+        region, rows = regions[owner], np.flatnonzero(owners == owner)
+        if region.prior is None or not len(rows):
+            continue
+        values, sizes = region.measured(y[rows], sigma[rows])
+        near = region.nearest(values, sizes) == values
+        rows, values, sizes = rows[near], values[near], sizes[near]
+        found = Perturbations.of(region, np.random.default_rng([seed, owner]))
+        steps = np.rint(LEVELS_PER_OCTAVE * np.log2(sizes))
+        for step in np.unique(steps):
+            alike = np.flatnonzero(steps == step)
+            for some in np.split(alike, range(BLOCK, len(alike), BLOCK)):
+                offsets = found.map_offsets(values[some], 2 ** (step / LEVELS_PER_OCTAVE))
+                low, high = np.quantile(offsets, [(1 - level) / 2, (1 + level) / 2], axis=0)
+                reach, own = np.array([np.minimum(low, 0), np.maximum(high, 0)]), centre[rows[some]]
+                ends[:, rows[some]] = np.where(
+                    reach == 0, own, region.from_scale(region.to_scale(own) + reach)
+                )
+    return np.minimum(ends[0], centre), np.maximum(ends[1], centre)

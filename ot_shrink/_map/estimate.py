@@ -13,14 +13,16 @@ from ot_shrink._hierarchy.scores.summation import isotonic, rows_at
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._laws.mixture import Mixture
 from ot_shrink._map.guards import guarded, increasing
-from ot_shrink._map.steering import steered
+from ot_shrink._map.steering import steered, with_exact_null
 from ot_shrink._map.transport import limit_maps, series_maps
 from ot_shrink._noise.noise import Noise
 from ot_shrink._posterior.average import mean_posterior, pooled_prior
+from ot_shrink._posterior.block import Posteriors
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.normal import normal_fit
 from ot_shrink._prior.prior import Prior
 from ot_shrink._prior.search import BINNING, Blend
+from ot_shrink._prior.support import Support
 from ot_shrink._summary.sample import Sample
 from ot_shrink._summary.warp import Warp
 from ot_shrink._types import Floats
@@ -46,6 +48,7 @@ class Estimate:
     detail: str  # what was chosen, in a few words
     prior: Prior | None = None
     noise: Noise = field(default_factory=Noise)
+    bins: Floats = field(default_factory=lambda: np.empty((4, 0)))  # as a `Region` keeps them
 
 
 def from_prior(
@@ -75,10 +78,17 @@ def from_prior(
             law = pushed_law(
                 sample, knots, guarded(knots, sizes, values)[np.argmin(np.abs(sizes - 1))]
             )
-    values, means = (guarded(knots, sizes, table)[of_level] for table in (values, means))
+    if blend.support.is_bounded:
+        means = _held_means(prior, noise, blend.support, knots, sizes)
+    values, means = (guarded(knots, sizes, table) for table in (values, means))
+    if prior.null is not None:
+        values, law = with_exact_null(sample, knots, sizes, values, law, prior)
+    values, means = values[of_level], means[of_level]
     detail = f"signal law: {blend.name}{', varying with sigma' if blend.main.has_trend else ''}"
     order = math.inf if order == "auto" else order
-    return _in_terms_of_y(Estimate(knots, values, means, law, order, detail, prior, noise), levels)
+    return _in_terms_of_y(
+        Estimate(knots, values, means, law, order, detail, prior, noise, _kept(blend.bins)), levels
+    )
 
 
 def from_scores(
@@ -101,11 +111,20 @@ def from_scores(
     return Estimate(knots, values, means, law, series.order, series.detail)
 
 
-def from_moments(sample: Sample, noise: Noise, levels: Floats, order: Order) -> Estimate:
+def from_moments(
+    sample: Sample, noise: Noise, support: Support, levels: Floats, order: Order
+) -> Estimate:
     """Shrink toward the mean until the variance is right, whatever the ``order``."""
     sample, sizes = noise.standardised(sample), noise.sizes(levels)
     knots = _knots(sample, 0)
     mean, variance = normal_fit(sample.values, sample.sigmas**2, sample.weights)
+    null = support.through(noise.scale.forward).null
+    if (
+        null is not None
+        and not variance
+        and (mean - null) ** 2 * np.sum(sample.weights / sample.sigmas**2) < 9
+    ):
+        mean = null
     kept = variance / (variance + sizes[:, None] ** 2)
     values, means = (
         guarded(knots, sizes, mean + k * (knots - mean)) for k in (np.sqrt(kept), kept)
@@ -113,8 +132,14 @@ def from_moments(sample: Sample, noise: Noise, levels: Floats, order: Order) -> 
     normal = Mixture(np.ones(1), np.array([mean]), np.array([max(math.sqrt(variance), ATOM_SD)]))
     grid = mean + normal.sds * NORMAL_GRID
     law, prior = Cdf.of_masses(grid, normal.masses(grid)), Prior.of(np.ones(1), [normal])
+    if mean == null:
+        values[:], law = mean, Cdf(np.full(2, mean), np.array([0.0, 1]))
+        prior = Prior.of(
+            np.ones(1), [Mixture.of([normal, normal], np.array([1e-9, 1 - 1e-9]))], mean
+        )
+    bins = _kept(Bins.of(sample, replace(BINNING, per_group=3, in_all=0), noise.shape))
     order = math.inf if order == "auto" else order
-    found = Estimate(knots, values, means, law, order, "normal signal", prior, noise)
+    found = Estimate(knots, values, means, law, order, "normal signal", prior, noise, bins)
     return _in_terms_of_y(found, levels)
 
 
@@ -130,6 +155,18 @@ def pushed_law(sample: Sample, knots: Floats, values: Floats) -> Cdf:
     )
     p = increasing(np.clip(2 * narrow - wide, 0, sample.count))
     return Cdf(values, (p - p[0]) / (p[-1] - p[0]))
+
+
+def _kept(bins: Bins) -> Floats:
+    return np.array([bins.values, bins.weights, bins.variances, bins.sigmas])
+
+
+def _held_means(
+    prior: Prior, noise: Noise, support: Support, knots: Floats, sizes: Floats
+) -> Floats:
+    """Return the posterior means of a signal that is held within its bounds."""
+    blocks = (Posteriors.of(prior, noise.shape, knots, np.full(len(knots), size)) for size in sizes)
+    return np.array([block.moments(support.low, support.high)[0] for block in blocks])
 
 
 def _knots(sample: Sample, share: float) -> Floats:

@@ -4,9 +4,12 @@ import math
 import numbers
 from dataclasses import dataclass
 
+import numpy as np
+
 from ot_shrink._hierarchy.scores import kde, matching
 from ot_shrink._hierarchy.scores.protocol import MAX_ORDER, Estimator, Order
 from ot_shrink._input.options import integer
+from ot_shrink._prior.support import ANYWHERE, Support
 from ot_shrink._summary.sample import Sample
 
 # Up to this ratio of largest to smallest sigma, pooled noise is Gaussian for all purposes.
@@ -24,29 +27,32 @@ class Method:
     scores: str
     order: Order
     trend: bool = True  # whether the signal's law may depend on sigma
+    support: Support = ANYWHERE
 
     @classmethod
-    def checked(cls, scores: object, order: object, trend: object = "auto") -> "Method":
+    def checked(
+        cls,
+        scores: object,
+        order: object,
+        trend: object = "auto",
+        null: object = None,
+        bounds: object = None,
+    ) -> "Method":
         """Return the method for the public options, or say why there is none."""
         if not isinstance(scores, str) or scores not in NAMES:
             names = ", ".join(map(repr, NAMES))
             raise ValueError(f"scores is {scores!r:.60}; choose one of {names}")
-        if trend is not False and not (isinstance(trend, str) and trend == "auto"):
+        is_off = isinstance(trend, bool | np.bool_) and not trend
+        if not (is_off or (isinstance(trend, str) and trend == "auto")):
             raise ValueError(f"trend is {trend!r:.60}; pass 'auto' or False")
-        may_follow = trend is not False
         name = DEFAULT if scores == "auto" else scores
-        if isinstance(order, str):
-            if order != "auto":
-                raise ValueError(f"order is {order!r:.60}; pass an integer, math.inf or 'auto'")
-            return cls(name, "auto", may_follow)
-        if not (isinstance(order, numbers.Real) and order == math.inf):
-            return cls(name, integer("order", order, 0, MAX_ORDER), may_follow)
-        if name != DEFAULT:
+        method = cls(name, _checked_order(order, name), not is_off, Support.checked(null, bounds))
+        if method.support != ANYWHERE and method.needs_signal:
             raise ValueError(
-                f"order=inf needs a fitted signal law, which scores={name!r} does not give; use "
-                f"scores={DEFAULT!r}, or a finite order"
+                f"a null or bounds need the fitted law's own map, which scores={scores!r} with "
+                f"order={order!r} is not; use scores='auto', with order='auto' or math.inf"
             )
-        return cls(name, math.inf, may_follow)
+        return method
 
     @property
     def has_prior(self) -> bool:
@@ -94,3 +100,18 @@ class Method:
                 f"scores={self.scores!r} needs nearly equal noise, but sigma runs from "
                 f"{sigmas.min():.3g} to {sigmas.max():.3g}; use scores={DEFAULT!r} or 'auto'"
             )
+
+
+def _checked_order(order: object, scores: str) -> Order:
+    if isinstance(order, str):
+        if order != "auto":
+            raise ValueError(f"order is {order!r:.60}; pass an integer, math.inf or 'auto'")
+        return "auto"
+    if not (isinstance(order, numbers.Real) and order == math.inf):
+        return integer("order", order, 0, MAX_ORDER)
+    if scores != DEFAULT:
+        raise ValueError(
+            f"order=inf needs a fitted signal law, which scores={scores!r} does not give; use "
+            f"scores={DEFAULT!r}, or a finite order"
+        )
+    return math.inf

@@ -17,6 +17,7 @@ from ot_shrink._noise.selection import repetition_notes, selection_notes
 from ot_shrink._noise.tiers import Tiers, tiers
 from ot_shrink._notes import Note, rows
 from ot_shrink._posterior.region import Region
+from ot_shrink._prior.support import Support
 from ot_shrink._summary.parts import Part, heaviest, split
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
@@ -48,7 +49,7 @@ def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
     exact, noisy = sample[sample.sigmas == 0], sample[sample.sigmas > 0]
     order = method.order if method.order != "auto" else 0
     if not len(noisy):
-        identity = Table(np.zeros(1), np.zeros(1), np.zeros((1, 1)))
+        identity = Table(np.zeros(1), np.zeros(1), np.zeros((1, 1)), support=method.support)
         law, regions = Cdf.of_values(exact.values, exact.weights), (Region(0.0, exact.count),)
         note = Note("Every standard error is 0, so the values are unchanged.")
         return Model(identity, identity, law, order, "no noise", regions, (note,))
@@ -77,9 +78,13 @@ def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
         law = law.mixed_with(Cdf.of_values(kept.values, kept.weights), share)
     main = pieces[int(np.argmax(dense_counts))]
     return Model(
-        transport=_joined(pieces, [piece.values for piece in pieces], levels, per_row),
-        posterior_mean=_joined(pieces, [piece.means for piece in pieces], levels, per_row),
-        law=law,
+        transport=_joined(
+            pieces, [piece.values for piece in pieces], levels, per_row, method.support
+        ),
+        posterior_mean=_joined(
+            pieces, [piece.means for piece in pieces], levels, per_row, method.support
+        ),
+        law=Cdf(method.support.held(law.x), law.p),
         order=main.order if dense_counts.any() else order,
         detail=main.detail,
         regions=tuple(piece.region for piece in pieces) if method.has_prior else (),
@@ -141,7 +146,9 @@ def _levels(parts: list[Part], uninformative: Sample) -> Floats:
     return np.unique(finite(levels[levels > 0]))
 
 
-def _joined(pieces: list[Piece], tables: list[Floats], levels: Floats, per_row: bool) -> Table:
+def _joined(
+    pieces: list[Piece], tables: list[Floats], levels: Floats, per_row: bool, support: Support
+) -> Table:
     """Join the pieces' ``tables`` side by side."""
     knots, values = np.concatenate([piece.knots for piece in pieces]), np.hstack(tables)
     if per_row:
@@ -150,4 +157,6 @@ def _joined(pieces: list[Piece], tables: list[Floats], levels: Floats, per_row: 
     distinct = np.r_[True, knots[1:] > np.maximum.accumulate(knots)[:-1]]
     values = np.maximum.accumulate(values[:, distinct], axis=1)
     spreads = np.concatenate([piece.spreads for piece in pieces])[distinct]
-    return Table(knots[distinct], levels, values, None if (spreads == 1).all() else spreads)
+    return Table(
+        knots[distinct], levels, values, None if (spreads == 1).all() else spreads, support
+    )

@@ -65,12 +65,18 @@ def fitted_piece(
     with np.errstate(over="ignore"):  # other parts may have levels of another magnitude
         levels = np.clip(levels / unit, 1e-40, 1e40)
         low, high = (bounds / 2 - centre / 2) / unit * 2 + np.array([INSET, -INSET])
+    support = method.support.through(lambda x: (x / 2 - centre / 2) / unit * 2)
+    reach = MAX_MOVE * sample.sigmas
+    if not np.min(sample.values - reach) < (support.null or 0.0) < np.max(sample.values + reach):
+        support = replace(support, null=None)
     as_stated = not (share and method.has_prior and method.order != 0)
     check = Checked(Noise(), sample, []) if as_stated else checked(sample, unit)
     standard = check.noise.standardised(check.sample)
     collapsed = shows_no_signal(standard)
     linear = dispersion(standard) < (1 + 1e-9 if method.needs_signal else UNDERDISPERSED)
-    found, notes = _estimate(check, levels, method, 0 if linear and collapsed else share, unit)
+    found, notes = _estimate(
+        check, levels, replace(method, support=support), 0 if linear and collapsed else share, unit
+    )
 
     reach = MAX_MOVE * np.maximum(found.noise.sizes(levels) - standard.sigmas.max(), 0)
     outer = reach[-OUTER_KNOTS:] if share else reach[-1:]
@@ -84,12 +90,19 @@ def fitted_piece(
 
     spreads = 1 / found.noise.levels(final, np.ones(len(final)))
 
-    with np.errstate(over="ignore"):
-        final, values, means, x = (
-            np.clip(finite(2 * (centre / 2 + unit * (a / 2))), *bounds)
-            for a in (final, values, means, found.law.x)
-        )
-    region = Region(float(finite(bounds[0])), sample.count, centre, unit, found.noise, found.prior)
+    def in_units(x: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.clip(finite(2 * (centre / 2 + unit * (x / 2))), *bounds)
+
+    def signals(x: Floats) -> Floats:
+        if support.null is None or method.support.null is None:
+            return in_units(x)
+        return np.where(np.abs(x - support.null) < 1e-9, method.support.null, in_units(x))
+
+    final, values, means, x = in_units(final), signals(values), signals(means), signals(found.law.x)
+    region = Region(
+        float(finite(bounds[0])), sample.count, centre, unit, found.noise, found.prior, found.bins
+    )
     law, order = Cdf(x, found.law.p), min(found.order, method.highest_order)
     return Piece(final, values, means, spreads, law, region, order, found.detail, notes, collapsed)
 
@@ -100,12 +113,13 @@ def _estimate(
     noise, sample, notes, trend_limit, moments_only = check
     order = method.order or 1  # order 0 still has a posterior mean
     if moments_only or not share:
-        return from_moments(sample, noise, levels, order), notes
+        return from_moments(sample, noise, method.support, levels, order), notes
     if not method.has_prior:
         return from_scores(sample, method.estimator, levels, order, share), notes
     blend = fit_prior(
         sample,
         noise,
+        method.support,
         trend_limit=trend_limit if method.trend else 0,
         any_form=not method.needs_signal,
     )

@@ -13,6 +13,7 @@ import numpy as np
 
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map.transport import Maps
+from ot_shrink._prior.prior import Prior
 from ot_shrink._prior.trend import inequality
 from ot_shrink._summary.points import Points, neighbours
 from ot_shrink._summary.sample import Sample
@@ -21,6 +22,7 @@ from ot_shrink._types import Floats
 MAX_SHIFT = 1.5  # in a row's own sigmas, from the limit map: precise rows stay where they are
 ROUNDS = 3  # with unequal noise, for noisy rows to make up what precise ones may not move
 ALLOWED_MISS = 0.25  # in squared W2 from the target, over the variance of the signal's mean
+MAX_SNAP = 0.25  # in sigmas: no value further than this from the null is drawn onto it
 TIE_BREAK = 1e-9  # a slope that keeps rows in order where the map is flat
 # Chance makes n times the integral of the squared gap between the CDFs this many sigmas.
 CHANCE_GAP = 0.24
@@ -68,6 +70,26 @@ def steered(
     if miss > allowed:
         table, _ = from_means(unequal * math.sqrt(allowed / miss))
     return table, weight
+
+
+def with_exact_null(
+    sample: Sample, knots: Floats, sizes: Floats, table: Floats, law: Cdf, prior: Prior
+) -> tuple[Floats, Cdf]:
+    """Make the null's narrow peak an atom, and send just its share of the rows exactly there.
+
+    Between a level that reaches the null and one that does not, a row misses it. So values near it
+    are drawn onto it, until enough rows land there.
+    """
+    null, mapped = prior.null or 0.0, _interpolation(sample, knots, sizes)
+    law = Cdf(np.where(np.abs(law.x - null) < 6 * prior.laws[0, 2, -1], null, law.x), law.p)
+    share = np.ptp(law.p[law.x == null]) if null in law.x else 0
+    gaps = np.abs(table - null) / np.minimum(sizes[:, None], 1)
+    low, high = 0.0, MAX_SNAP
+    for _ in range(10):
+        rows = mapped(np.where(gaps < (low + high) / 2, 0, table - null))
+        enough = rows.average(rows.values == 0) > share - 1 / sample.count
+        low, high = (low, (low + high) / 2) if enough else ((low + high) / 2, high)
+    return np.where(gaps < high, null, table), law
 
 
 def _interpolation(sample: Sample, knots: Floats, sizes: Floats) -> Callable[[Floats], Points]:

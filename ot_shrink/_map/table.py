@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ot_shrink._floats import LARGEST, difference_ratio, finite
 from ot_shrink._input.rows import Block, Rows
 from ot_shrink._kernels import _table
+from ot_shrink._prior.support import ANYWHERE, Support
 from ot_shrink._types import Floats
 
 MAX_BUCKETS = 1 << 13  # 32 kB of guide, which stays in the fastest caches
@@ -29,6 +30,7 @@ class Table:
     values: Floats  # (levels, knots), each row non-decreasing
     # Where sigma was worked out from y, a row's level is its sigma over this function of the knots.
     spreads: Floats | None = None
+    support: Support = ANYWHERE  # whose bounds hold every result, even past the end knots
 
     def __call__(self, rows: Rows, workers: int = 1) -> Floats:
         """Return the map of each row."""
@@ -47,13 +49,15 @@ class Table:
                 target = out[block.start - rows.start :][: len(block.y)]
                 if _table.apply(*layout, block.y, sigma, target):
                     block.refuse_invalid(rows.name)
+                if self.support.is_bounded:
+                    target[:] = self.support.held(target)
 
         for _ in rows.map(apply, workers):
             pass
         return out
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Table, (self.knots, self.levels, self.values, self.spreads)
+        return Table, (self.knots, self.levels, self.values, self.spreads, self.support)
 
     @cached_property
     def _layout(self) -> "tuple[Floats, _Guide, _Guide]":

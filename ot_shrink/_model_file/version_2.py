@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,15 @@ from ot_shrink._noise.shape import Shape
 from ot_shrink._notes import Note
 from ot_shrink._posterior.region import Region
 from ot_shrink._prior.prior import Prior
+from ot_shrink._prior.support import Support
 from ot_shrink._state import State
 from ot_shrink._types import Floats
 
 MAX_NOTE = 2000  # characters
 LARGEST = 1e100  # of any number in a region's own units, so that their squares stay finite
 PLACE = ("start", "count", "centre", "unit")
+SUPPORT = ("null", "low", "high")
+BINS = ("values", "counts", "variances", "sizes")
 PARTS = ("weights", "means", "sds")
 
 
@@ -48,14 +51,16 @@ def state(document: dict[str, Any]) -> State:
         for note in _sections(document, "notes")
     )
     require(notes, '"notes" is empty')
+    null, low, high = (field(document, key, (float, int, type(None))) for key in SUPPORT)
+    support = Support.checked(null, (low, high))
     model = replace(
         first.model,
-        transport=replace(first.model.transport, spreads=spreads),
-        posterior_mean=replace(first.model.posterior_mean, spreads=spreads),
+        transport=replace(first.model.transport, spreads=spreads, support=support),
+        posterior_mean=replace(first.model.posterior_mean, spreads=spreads, support=support),
         regions=regions,
         notes=notes,
     )
-    method = replace(first.method, trend=field(document, "trend", bool))
+    method = replace(first.method, trend=field(document, "trend", bool), support=support)
     return replace(first, model=model, method=method)
 
 
@@ -63,6 +68,10 @@ def _additions(state: State) -> dict[str, Any]:
     spreads = state.model.transport.spreads
     return {
         "trend": state.method.trend,
+        **{
+            key: end if end is None or math.isfinite(end) else None
+            for key, end in zip(SUPPORT, astuple(state.method.support), strict=True)
+        },
         "spreads": None if spreads is None else spreads.tolist(),
         "notes": [note._asdict() for note in state.model.notes],
         "regions": [_region_entries(region) for region in state.model.regions],
@@ -80,8 +89,9 @@ def _region_entries(region: Region) -> dict[str, Any]:
             "stated": noise.stated.tolist(),
             "ratios": noise.ratios.tolist(),
         },
+        "bins": dict(zip(BINS, region.bins.tolist(), strict=True)),
         "prior": prior
-        and {"sizes": prior.sizes.tolist()}
+        and {"sizes": prior.sizes.tolist(), "null": prior.null}
         | {key: prior.laws[:, k].tolist() for k, key in enumerate(PARTS)},
     }
 
@@ -94,7 +104,13 @@ def _region(section: dict[str, Any]) -> Region:
         _noise(field(section, "noise", dict)),
         field(section, "prior", (dict, type(None))),
     )
-    return Region(start, count, centre, unit, noise, None if prior is None else _prior(prior))
+    if prior is None:
+        return Region(start, count, centre, unit, noise)
+    bins = field(section, "bins", dict)
+    values = array(bins, "values")
+    require(np.abs(values).max(initial=0) < LARGEST, '"bins" have an impossible value')
+    columns = [values, *(_positive(bins, key, len(values), least=0) for key in BINS[1:])]
+    return Region(start, count, centre, unit, noise, _prior(prior), np.array(columns))
 
 
 def _scale_entries(scale: Scale) -> dict[str, Any]:
@@ -128,13 +144,17 @@ def _prior(section: dict[str, Any]) -> Prior:
     require(fits and (np.diff(sizes) > 0).all(), 'the "prior" has the wrong shape')
     sound = np.abs(parts).max(initial=0) < LARGEST and (weights >= 0).all() and (sds > 0).all()
     require(sound and np.allclose(weights.sum(axis=1), 1), 'the "prior" is not a distribution')
-    return Prior(sizes, np.stack(parts, axis=1))
+    null = field(section, "null", (float, int, type(None)))
+    require(null is None or (abs(null) < LARGEST and weights.shape[1] > 1), '"null" is impossible')
+    return Prior(sizes, np.stack(parts, axis=1), None if null is None else float(null))
 
 
-def _positive(section: dict[str, Any], key: str, length: int | None = None) -> Floats:
+def _positive(
+    section: dict[str, Any], key: str, length: int | None = None, least: float = 1 / LARGEST
+) -> Floats:
     values = array(section, key)
     require(len(values) and length in (None, len(values)), f'"{key}" has the wrong length')
-    require(((values > 1 / LARGEST) & (values < LARGEST)).all(), f'"{key}" has an impossible entry')
+    require(((values > least) & (values < LARGEST)).all(), f'"{key}" has an impossible entry')
     return values
 
 

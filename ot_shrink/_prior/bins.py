@@ -10,6 +10,7 @@ import numpy as np
 from ot_shrink._noise.scale import Scale
 from ot_shrink._noise.shape import Shape
 from ot_shrink._prior.normal import normal_fit
+from ot_shrink._prior.null import Null
 from ot_shrink._prior.trend import Trend, evidenced_span
 from ot_shrink._summary.binning import Binning
 from ot_shrink._summary.points import Points
@@ -28,6 +29,7 @@ class Bins(Points):
     trend: Trend = field(default_factory=Trend)  # what has been taken out of the values
     # What to add to the evidence for a law of these values, to make it that of the first ones.
     log_odds: float = 0.0
+    null: Null | None = None
 
     @classmethod
     def of(cls, sample: Sample, binning: Binning, shape: Shape) -> "Bins":
@@ -43,6 +45,8 @@ class Bins(Points):
             values=(self.values - location) / scale,
             variances=self.variances / scale**2,
             trend=trend,
+            null=self.null
+            and replace(self.null, positions=(self.null.positions - location) / scale),
             log_odds=self.log_odds + trend.log_odds - float(self.weights @ np.log(scale)),
         )
 
@@ -50,7 +54,8 @@ class Bins(Points):
         """Return the values on another scale, where the noise has the sizes that it had."""
         jacobian = float(self.weights @ scale.log_slope(self.values, self.sigmas))
         values = scale.measured(self.values, self.sigmas)
-        return replace(self, values=values, log_odds=self.log_odds + jacobian)
+        null = self.null and replace(self.null, positions=scale.forward(self.null.positions))
+        return replace(self, values=values, log_odds=self.log_odds + jacobian, null=null)
 
     @cached_property
     def packed(self) -> Floats:
@@ -58,9 +63,14 @@ class Bins(Points):
         return np.array([self.values, self.variances, self.weights])
 
     @cached_property
+    def slab(self) -> Points:
+        """The points, without the rows that seem to be null."""
+        return Points(self.values, self.weights * (self.null.slab if self.null else 1))
+
+    @cached_property
     def normal(self) -> tuple[float, float]:
-        """The mean and variance of the signal."""
-        return normal_fit(self.values, self.variances, self.weights)
+        """The mean and variance of the signal, null rows aside."""
+        return normal_fit(self.values, self.variances, self.slab.weights)
 
     @cached_property
     def resolution(self) -> float:
@@ -92,13 +102,13 @@ class Bins(Points):
         excess = np.maximum(self.sigmas**2 - np.median(self.sigmas) ** 2, 0)
         values = mean + (self.values - mean) * np.sqrt(total / (total + excess))
         unused = np.zeros(len(values))
-        return Sample(values, self.weights, self.sigmas, unused, unused).sorted().distinct
+        return Sample(values, self.slab.weights, self.sigmas, unused, unused).sorted().distinct
 
     @cached_property
     def span(self) -> Floats:
         """The least and the largest sigma to which a trend may reach."""
         residuals = self.values - self.normal[0]
-        span = evidenced_span(residuals, self.variances, self.weights, self.sigmas, self.scale)
+        span = evidenced_span(residuals, self.variances, self.slab.weights, self.sigmas, self.scale)
         return np.minimum(span, max(self.trend_limit, span[0]))
 
     def noise_score(self, sigmas: Floats | float) -> Floats:

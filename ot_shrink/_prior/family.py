@@ -9,6 +9,7 @@ import numpy as np
 from ot_shrink._kernels import _likelihood
 from ot_shrink._laws.mixture import Mixture
 from ot_shrink._noise.shape import Shape
+from ot_shrink._prior import null
 from ot_shrink._prior.bins import Bins
 from ot_shrink._types import Floats
 
@@ -39,30 +40,37 @@ class Family:
 
     def fit(self, bins: Bins, start: Floats, max_steps: int = MAX_STEPS) -> "Fit":
         """Climb from ``start`` to a mode of the posterior, and apply Laplace's approximation."""
-        starts, designs = bins.starts[[0, -1]], self.design[None]
-        if self.slopes is not None:
-            starts = bins.starts
-            scores = bins.noise_score(bins.sigmas[starts[:-1]])
-            designs = self.design + scores[:, None, None, None] * self.slopes
+        whole, start = self._with_null(bins, start) if bins.null else (self, start)
+        by_group = whole.slopes is not None or (bins.null and bins.trend.terms)
+        starts = bins.starts if by_group else bins.starts[[0, -1]]
+        offsets, designs = (
+            np.repeat(a[None], len(starts) - 1, 0) for a in (whole.offset, whole.design)
+        )
+        if whole.slopes is not None:
+            designs += (
+                bins.noise_score(bins.sigmas[starts[:-1]])[:, None, None, None] * whole.slopes
+            )
+        if bins.null:
+            offsets[:, MEAN, -1] = bins.null.positions[starts[:-1]]
         theta, mode = _likelihood.mode(
             bins.packed,
             starts,
-            *_for_each_normal(bins.shape, self.offset, designs, self.chain),
-            self.precision,
+            *_for_each_normal(bins.shape, offsets, designs, whole.chain),
+            whole.precision,
             start,
             TOLERANCE,
             max_steps,
         )
         height = mode["log_likelihood"] + mode["log_prior"]
-        volume = (np.linalg.slogdet(self.precision)[1] - mode["log_determinant"]) / 2
+        volume = (np.linalg.slogdet(whole.precision)[1] - mode["log_determinant"]) / 2
         evidence = float(height + volume + self.log_odds + bins.log_odds)
         evidence = evidence if math.isfinite(evidence) else -math.inf
-        return Fit(self, bins, theta, height, evidence, bool(mode["converged"]))
+        return Fit(self, whole, bins, theta, height, evidence, bool(mode["converged"]))
 
     def law(self, theta: Floats, noise_score: float | Floats = 0.0) -> Mixture:
         """Return the member for rows of this noise score."""
         design = self.design if self.slopes is None else self.design + noise_score * self.slopes
-        log_weights, means, log_sds = self.offset[:NOISE] + design @ theta
+        log_weights, means, log_sds = self.offset[:NOISE] + design @ theta[: len(self.precision)]
         weights = np.exp(np.maximum(log_weights - log_weights.max(), -250))
         sds = np.exp(np.clip(log_sds, -100, 100))
         if self.chain is not None:
@@ -71,16 +79,55 @@ class Family:
 
     def with_atom(self, bins: Bins, near: float, cost: float) -> "Family":
         """Add an atom, and two parameters: its log odds, and its distance from ``near``."""
+        family = self._extended(bins, [2.0, 2.0])
+        family.offset[MEAN, -1] = near
+        family.design[WEIGHT, -1, -2], family.design[MEAN, -1, -1] = 1, bins.scale
+        name, log_odds = f"{self.name} and 1 atom", self.log_odds - cost
+        return replace(family, kind="sparse", name=name, log_odds=log_odds)
+
+    def _with_null(self, bins: Bins, start: Floats) -> tuple["Family", Floats]:
+        """Add the null's atom, and parameters for its log odds and for their slope."""
+        assert bins.null
+        size = len(self.precision)
+        family = self._extended(bins, [null.LOG_ODDS_SD, null.SLOPE_SD][: 1 + bins.null.has_trend])
+        # The slab's weights are not normalised, so the atom's follows their sum, to first order.
+        log_weights = self.offset[WEIGHT] + self.design[WEIGHT] @ start[:size]
+        total = np.logaddexp.reduce(log_weights)
+        following = np.exp(log_weights - total) @ self.design[WEIGHT]
+        family.offset[WEIGHT, -1] = total - following @ start[:size] + bins.null.log_odds
+        family.design[WEIGHT, -1, : size + 1] = *following, 1
+        if bins.null.has_trend:
+            slopes = np.zeros_like(family.design) if family.slopes is None else family.slopes
+            slopes[WEIGHT, -1, -1] = 1
+            family = replace(family, slopes=slopes)
+        if len(start) == size:
+            odds = max(bins.count / bins.slab.count - 1, 0.1)
+            start = np.r_[start, math.log(odds) - bins.null.log_odds, [0] * bins.null.has_trend]
+        return family, start
+
+    def _extended(self, bins: Bins, sds: list[float]) -> "Family":
+        """Add an atom, and parameters with these prior ``sds``, for the caller to link."""
         components, size = self.design.shape[1:]
-        offset, design = blank(components + 1, size + 2)
+        offset, design = blank(components + 1, size + len(sds))
         offset[:, :-1], design[:, :-1, :size] = self.offset, self.design
-        offset[MEAN, -1], offset[SD, -1] = near, math.log(ATOM * bins.resolution)
-        design[WEIGHT, -1, -2], design[MEAN, -1, -1] = 1, bins.scale
-        precision = np.eye(size + 2) / 4
+        offset[SD, -1] = math.log(ATOM * bins.resolution)
+        precision = np.diag(np.r_[np.zeros(size), np.power(sds, -2)])
         precision[:size, :size] = self.precision
         chain = None if self.chain is None else np.pad(self.chain, (0, 1))
-        name, log_odds = f"{self.name} and 1 atom", self.log_odds - cost
-        return Family("sparse", name, offset, design, precision, log_odds, chain, self.atoms + 1)
+        slopes = (
+            None if self.slopes is None else np.pad(self.slopes, ((0, 0), (0, 1), (0, len(sds))))
+        )
+        return Family(
+            self.kind,
+            self.name,
+            offset,
+            design,
+            precision,
+            self.log_odds,
+            chain,
+            self.atoms + 1,
+            slopes,
+        )
 
     def fit_path(
         self, bins: Bins, start: Floats, penalties: Floats, to_beat: float = -math.inf
@@ -110,11 +157,13 @@ class Fit:
     """A fitted law."""
 
     family: Family
+    whole: Family  # with the null, if the bins have one
     bins: Bins
     theta: Floats
     height: float  # the log posterior
     evidence: float  # the log of the marginal likelihood times the prior odds
     converged: bool
+    cost: float = 0.0  # what has been taken off the evidence since
 
     @cached_property
     def law(self) -> Mixture:
@@ -124,10 +173,16 @@ class Fit:
     @property
     def has_trend(self) -> bool:
         """Whether the signal's law depends on a row's sigma."""
-        return self.family.slopes is not None or self.bins.trend.terms > 0
+        return self.whole.slopes is not None or self.bins.trend.terms > 0
+
+    def null_share(self, sigma: float) -> float:
+        """Return the null's share of the rows with this sigma."""
+        if not self.bins.null:
+            return 0.0
+        return float(self.whole.law(self.theta, self.bins.noise_score(sigma)).weights[-1])
 
     def law_at(self, sigma: float) -> Mixture:
-        """Return the signal's law for rows with this sigma."""
+        """Return the signal's law for rows with this sigma, null rows aside."""
         if self.family.slopes is not None:
             return self.family.law(self.theta, self.bins.noise_score(sigma))
         if not self.bins.trend.terms:
@@ -152,12 +207,12 @@ def _for_each_normal(
     shape: Shape, offset: Floats, designs: Floats, chain: Floats | None
 ) -> tuple[Floats, Floats, Floats | None]:
     """Repeat the components, so that each is seen once through each normal of the noise."""
-    copies, size = len(shape.sds), offset.shape[1]
+    copies, size = len(shape.sds), offset.shape[-1]
     if copies == 1:
         return offset, designs, chain
     offset = np.tile(offset, copies)
-    offset[WEIGHT] += np.repeat(np.log(shape.shares), size)
-    offset[NOISE] = np.repeat(shape.sds**2, size)
+    offset[:, WEIGHT] += np.repeat(np.log(shape.shares), size)
+    offset[:, NOISE] = np.repeat(shape.sds**2, size)
     if chain is not None:
         chain = np.pad(np.tile(chain, (copies, 1)), ((0, 0), (0, (copies - 1) * size)))
     return offset, np.tile(designs, (copies, 1)), chain

@@ -40,8 +40,7 @@ def search(bins: Bins, to_beat: float, *, sloped: bool = False) -> list[Fit]:
 
     The search gives up sooner once it trails the evidence ``to_beat``, of another family.
     """
-    normal = np.array([1, bins.normal[0], bins.scale, 0, 0, 0])
-    fits = [_fit(bins, normal[: 6 if sloped else 3, None])]
+    fits = [normal(bins, sloped=sloped)]
     for _ in range(1, MAX_SLOPED_COMPONENTS if sloped else MAX_COMPONENTS):
         grown = [_fit(bins, start) for start in _growths(fits[-1])]
         fits.append(max(grown, key=lambda fit: fit.height))
@@ -50,6 +49,13 @@ def search(bins: Bins, to_beat: float, *, sloped: bool = False) -> list[Fit]:
     leader = max(to_beat, best(fits).evidence)
     contenders = [fit for fit in fits if fit.evidence > leader - CONTENDER] or [best(fits)]
     return fits + [spiked for fit in contenders for spiked in _with_atoms(fit)]
+
+
+def normal(bins: Bins, *, sloped: bool = False) -> Fit:
+    """Fit one Gaussian."""
+    return _fit(
+        bins, np.array([1, bins.normal[0], bins.scale, 0, 0, 0])[: 6 if sloped else 3, None]
+    )
 
 
 def _stalled(fits: list[Fit], leader: float) -> bool:
@@ -106,7 +112,7 @@ def _columns(fit: Fit) -> Floats:
     law = np.array([fit.law.weights, fit.law.means, fit.law.sds])
     if fit.family.slopes is None:
         return law
-    slopes = fit.family.slopes @ fit.theta
+    slopes = fit.family.slopes @ fit.theta[: len(fit.family.precision)]
     slopes[MEAN] /= fit.bins.scale
     return np.vstack([law, slopes])
 

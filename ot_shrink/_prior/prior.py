@@ -16,19 +16,24 @@ class Prior:
 
     sizes: Floats  # increasing; only one, if the law does not depend on it
     laws: Floats  # (sizes, 3, components): weights, means and sds
+    null: float | None = None  # where the last component stands for an atom at exactly this value
 
     @classmethod
-    def of(cls, sizes: Floats, laws: Sequence[Mixture]) -> "Prior":
+    def of(cls, sizes: Floats, laws: Sequence[Mixture], null: float | None = None) -> "Prior":
         """Return the prior that has these laws at these sizes."""
-        return cls(sizes, np.array([[law.weights, law.means, law.sds] for law in laws]))
+        return cls(sizes, np.array([[law.weights, law.means, law.sds] for law in laws]), null)
 
     @property
     def has_trend(self) -> bool:
         """Whether the law depends on the size of the noise."""
         return len(self.sizes) > 1
 
+    def position(self, sizes: Floats) -> Floats:
+        """Return the fractional index of each of these sizes among the prior's own."""
+        return np.interp(np.log(sizes), np.log(self.sizes), np.arange(len(self.sizes)))
+
     def at(self, size: float) -> Mixture:
         """Return the law for rows whose noise has this size."""
-        position = np.interp(math.log(size), np.log(self.sizes), np.arange(len(self.sizes)))
+        position = float(self.position(np.array(size)))
         below, above = self.laws[math.floor(position)], self.laws[math.ceil(position)]
         return Mixture(*(below + position % 1 * (above - below)))

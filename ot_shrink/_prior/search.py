@@ -1,5 +1,7 @@
 """The signal's law: fits from three families, weighted by their evidence."""
 
+import math
+import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,10 +11,12 @@ from ot_shrink._noise.noise import Noise
 from ot_shrink._notes import Note
 from ot_shrink._prior import gaussians, logspline, stretch
 from ot_shrink._prior.bins import Bins
-from ot_shrink._prior.family import Fit, best
+from ot_shrink._prior.family import ATOM, Fit, best
 from ot_shrink._prior.noise_form import likelier_noise
+from ot_shrink._prior.null import Null, slab_shares
 from ot_shrink._prior.prior import Prior
-from ot_shrink._prior.trend import fit_trend, inequality
+from ot_shrink._prior.support import Support
+from ot_shrink._prior.trend import Trend, fit_trend, inequality
 from ot_shrink._summary.binning import Binning
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
@@ -28,6 +32,14 @@ COUNTED_ROWS = 25  # and for counts, times 4 events a row: their noise is only r
 NEGLIGIBLE = 0.02  # taken off each weight, so that a fit fades out instead of vanishing
 FINAL_STEPS = 300
 HOPELESS = 30.0  # in log evidence: a trend, or the lack of one, so far behind is not pursued
+NO_NULL_COST = float(
+    os.environ.get("NN", 1.0)
+)  # in log evidence, for a law without the null that was allowed for
+ALL_NULL_ODDS = 12.0  # the log odds that stand for a table of nothing but null rows
+SLOPED_NULL_COST = 1.0
+NEAR_NULL = 0.5  # in sds of the noise: an atom or a peak so close would pass for the null
+LEAK_COST, MOST_LEAK_COST = 100.0, 8.0  # in log evidence, for each share of a law beyond a bound
+NEAR_BOUND = 5.0  # in sds of the signal, from its mean: a farther bound shapes nothing
 MAX_SIZES = 20  # at which a prior with a trend is stored
 
 
@@ -39,6 +51,7 @@ class Blend:
     weights: Floats
     bins: Bins
     noise: Noise
+    support: Support  # on the noise's scale
     notes: list[Note]  # on the noise
 
     @property
@@ -63,27 +76,35 @@ class Blend:
         if any(fit.has_trend for fit in self.fits):
             sizes = np.unique(np.clip(self.bins.sigmas, *self.bins.span))
             sizes = sizes[np.unique(np.linspace(0, len(sizes) - 1, MAX_SIZES).round().astype(int))]
-        laws = [Mixture.of([fit.law_at(size) for fit in self.fits], self.weights) for size in sizes]
-        return Prior.of(sizes, laws)
+        return Prior.of(sizes, [self._law_at(size) for size in sizes], self.support.null)
+
+    def _law_at(self, size: float) -> Mixture:
+        laws = [fit.law_at(size) for fit in self.fits]
+        if self.support.null is None:
+            return Mixture.of(laws, self.weights)
+        nulls = self.weights * [fit.null_share(size) for fit in self.fits]
+        atom = Mixture(
+            np.ones(1), np.array([self.support.null]), np.array([ATOM * self.bins.resolution])
+        )
+        return Mixture.of([*laws, atom], np.r_[self.weights - nulls, nulls.sum()])
 
 
-def fit_prior(sample: Sample, noise: Noise, *, trend_limit: float, any_form: bool) -> Blend:
+def fit_prior(
+    sample: Sample, noise: Noise, support: Support, *, trend_limit: float, any_form: bool
+) -> Blend:
     """Search each family, and keep the fits that the data support.
 
     The law may follow the noise's size up to ``trend_limit``. The noise may turn out to be
     of ``any_form``; if not, it stays as given.
     """
     bins, notes = _likelihood_bins(sample, noise, trend_limit), []
-    fits = _search(bins)
+    fits = _search(bins, support.through(noise.scale.forward))
     if any_form and (found := likelier_noise(noise, bins, fits)):
         noise, notes = found[0], [found[1]]
         bins = _likelihood_bins(sample, noise, trend_limit)
-        fits = _search(bins)
-    fits = [
-        fit if fit.converged else fit.family.fit(fit.bins, fit.theta, FINAL_STEPS)
-        for fit in _supported(fits)[0]
-    ]
-    return Blend(*_supported(fits), bins, noise, notes)
+        fits = _search(bins, support.through(noise.scale.forward))
+    fits = [fit if fit.converged else _finished(fit) for fit in _supported(fits)[0]]
+    return Blend(*_supported(fits), bins, noise, support.through(noise.scale.forward), notes)
 
 
 def _likelihood_bins(sample: Sample, noise: Noise, trend_limit: float) -> Bins:
@@ -103,11 +124,100 @@ def _likelihood_bins(sample: Sample, noise: Noise, trend_limit: float) -> Bins:
     return replace(bins, weights=bins.weights * min(most / bins.count, 1), trend_limit=trend_limit)
 
 
-def _search(bins: Bins) -> list[Fit]:
+def _search(bins: Bins, support: Support) -> list[Fit]:
+    """Return fits with and without the null, at odds that follow the ``support``."""
+    versions = [(bins, _trend(bins))]
+    if support.null is not None:
+        versions = [
+            _with_null(bins, support.null),
+            (replace(bins, log_odds=-NO_NULL_COST), versions[0][1]),
+        ]
+    fits: list[Fit] = []
+    for version, trend in versions:
+        fits += _laws(version, trend, best(fits).evidence if fits else -math.inf)
+        if version.null:
+            fits += _other_nulls(version, best(fits))
+    fits = [_weighed(fit, support) for fit in fits]
+    if support.is_bounded:
+        leader = best(fits)
+        for bound, side in (support.low, 1), (support.high, -1):
+            if abs(leader.law_at(1.0).mean - bound) < NEAR_BOUND * bins.scale:
+                for version, _ in versions:
+                    fits += [
+                        _weighed(f, support)
+                        for f in stretch.search_from_bound(version, bound, side)
+                    ]
+    return fits
+
+
+def _trend(bins: Bins) -> Trend:
+    return fit_trend(
+        bins.values, bins.variances, bins.slab.weights, bins.sigmas, bins.scale, bins.span
+    )
+
+
+def _with_null(bins: Bins, null: float) -> tuple[Bins, Trend]:
+    """Return the bins with a null, and the trend of the other rows. Each refines the other."""
+    trend, positions = Trend(), np.full(len(bins), null)
+    for _ in range(3):
+        slab = slab_shares(bins.values, bins.variances, bins.weights, bins.sigmas, null, trend)
+        bins = replace(bins, null=Null(positions, slab))
+        if not (trend := _trend(bins)).terms:
+            break
+    return bins, trend
+
+
+def _other_nulls(bins: Bins, leader: Fit) -> list[Fit]:
+    """Fit a null that holds every row, and one whose share follows sigma."""
+    assert bins.null
+    assert leader.bins.null
+    fits = [gaussians.normal(replace(bins, null=replace(bins.null, log_odds=ALL_NULL_ODDS)))]
+    if bins.span[1] > bins.span[0] and inequality(bins.sigmas, bins.weights) > 0.1:
+        null, log_odds = (
+            replace(leader.bins.null, has_trend=True),
+            leader.bins.log_odds - SLOPED_NULL_COST,
+        )
+        fits.append(
+            leader.family.fit(
+                replace(leader.bins, null=null, log_odds=log_odds), np.r_[leader.theta, 0]
+            )
+        )
+    return fits
+
+
+def _weighed(fit: Fit, support: Support) -> Fit:
+    """Charge a fit for what it puts beyond a bound, and for a spike that mimics the null."""
+    law, cost = fit.law_at(1.0), 0.0
+    if support.is_bounded:
+        # An atom may lie a hair beyond a bound, and then stands for one on it.
+        blurred = law.with_noise(1e-9)
+        slack = np.where(law.sds < 2 * ATOM * fit.bins.resolution, fit.bins.resolution / 4, 0)
+        below = replace(blurred, means=law.means + slack).tails(
+            np.array([max(support.low, -1e100)])
+        )[0, 0]
+        above = replace(blurred, means=law.means - slack).tails(
+            np.array([min(support.high, 1e100)])
+        )[1, 0]
+        cost += min(LEAK_COST * (below + above) * (1 - fit.null_share(1.0)), MOST_LEAK_COST)
+    if support.null is not None:
+        near = np.hypot(law.means - support.null, law.sds) < NEAR_NULL * fit.bins.resolution
+        cost += (
+            float(os.environ.get("SP", 5))
+            * float(law.weights @ near)
+            * (fit.null_share(1.0) < 0.99)
+        )
+    return replace(fit, evidence=fit.evidence - cost, cost=cost)
+
+
+def _finished(fit: Fit) -> Fit:
+    final = fit.family.fit(fit.bins, fit.theta, FINAL_STEPS)
+    return replace(final, evidence=final.evidence - fit.cost)
+
+
+def _laws(bins: Bins, trend: Trend, to_beat: float) -> list[Fit]:
     fits = stretch.search(bins)
-    points = bins.values, bins.variances, bins.weights, bins.sigmas
-    if not (trend := fit_trend(*points, bins.scale, bins.span)).terms:
-        return fits + _other_families(bins, best(fits).evidence)
+    if not trend.terms:
+        return fits + _other_families(bins, max(to_beat, best(fits).evidence))
     # A moving mean may be a moving law, or a changing mix of parts that stay put.
     leaders = [best(fits), best(moving := stretch.search(bins.without(trend)))]
     fits += moving + gaussians.search(bins, best(leaders).evidence, sloped=True)

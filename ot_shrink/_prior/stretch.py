@@ -6,6 +6,7 @@ are hard for a density are easy here. Even steps in Z give the mixture's compone
 """
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -48,6 +49,17 @@ def search_with_atom(bins: Bins, guess: Mixture) -> list[Fit]:
     return family.fit_path(bins, start, PENALTIES[:, None, None] * np.pad(roughness, (0, 2)))
 
 
+def search_from_bound(bins: Bins, bound: float, side: int) -> list[Fit]:
+    """Fit laws that begin at a bound: a lower one if ``side`` is 1, and an upper one if −1."""
+    family, roughness = _family(bins, bound, bins.scale)
+    sums = (np.tri(COMPONENTS) - np.eye(COMPONENTS) / 2) / OVERLAP
+    family.design[MEAN] = 0
+    family = replace(
+        family, name=f"{family.name} from the bound", chain=sums if side > 0 else -sums.T
+    )
+    return family.fit_path(bins, _start(bins), PENALTIES[:, None, None] * roughness)
+
+
 def _start(bins: Bins) -> Floats:
     """Return the parabola that follows the quantiles; from a normal law, Newton can go astray."""
     reach, points = _reach(bins), bins.evened
@@ -61,7 +73,7 @@ def _start(bins: Bins) -> Floats:
 
 def _reach(bins: Bins) -> float:
     """Return the largest Z to model: just past that of the last row."""
-    return 0.3 - NormalDist().inv_cdf(1 / (bins.count + 20))
+    return 0.3 - NormalDist().inv_cdf(1 / (bins.slab.count + 20))
 
 
 def _sites(reach: float) -> Floats:

@@ -111,7 +111,8 @@ Mode OTS_NAME(find_mode)(const Problem *p, double *theta, double tolerance, int 
         Group *g = groups + i;
         *g = (Group){
             .value = p->value + first, .variance = p->variance + first, .count = p->count + first,
-            .offset = p->offset, .design = p->design + i * 3 * m * d, .chain = p->chain,
+            .offset = p->offset + i * 4 * m, .design = p->design + i * 3 * m * d,
+            .chain = p->chain,
             .points = (int)points, .components = p->components, .parameters = p->parameters,
             .mixture = mixture + i * 3 * m,
         };

@@ -7,8 +7,8 @@
  *     log sd     = offset[2] + design[2] theta
  *
  * A component's noise variance is a point's, times offset[3]. The points come in groups, each
- * with a design of its own, so that the law may depend on sigma. The prior on theta is normal,
- * with mean 0. */
+ * with its own offset and design, so that the law may depend on sigma. The prior on theta is
+ * normal, with mean 0. */
 #ifndef OTS_LIKELIHOOD_H
 #define OTS_LIKELIHOOD_H
 
@@ -17,7 +17,7 @@
 typedef struct {
     const double *value, *variance, *count; /* (points,): y, sigma^2 and the number of rows */
     const ptrdiff_t *start;                 /* (groups + 1,): where each group's points begin */
-    const double *offset;                   /* (4, components) */
+    const double *offset;                   /* (groups, 4, components) */
     const double *design;                   /* (groups, 3, components, parameters) */
     const double *chain;                    /* (components, components), or NULL for zero */
     const double *precision;                /* (parameters, parameters), of the prior */

@@ -1,0 +1,208 @@
+"""Each row's posterior, as users see it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from ot_shrink._input.arrays import as_floats, real_array, refuse
+from ot_shrink._input.options import confidence, integer, thread_count
+from ot_shrink._input.rows import require_same_length
+from ot_shrink._input.series import is_dask, like, require_same_index
+from ot_shrink._kernels.threads import run_slices
+from ot_shrink._posterior.ranks import Ranks
+from ot_shrink._posterior.rows import RowModel
+from ot_shrink._posterior.s_values import SValues
+from ot_shrink._row_inputs import Expected, columns
+from ot_shrink._types import Floats, Seed
+
+if TYPE_CHECKING:
+    from ot_shrink._denoiser import Denoiser
+
+TASK_ROWS = 1 << 14  # a thread's share: some tens of milliseconds
+
+Question: TypeAlias = Callable[..., Floats]  # of y, sigma and perhaps a third column
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    """The law of each row's signal, given its y and sigma. `Denoiser.posterior` makes one.
+
+    Nothing is computed until it is asked for. Each result is in the container of y, is lazy if
+    that is Dask's, and is NaN for a missing row. The fitted law is taken as known, so with few
+    rows the intervals are somewhat too short.
+    """
+
+    _denoiser: "Denoiser"
+    _y: Any
+    _sigma: Any
+    _model: RowModel = field(init=False)
+
+    def __post_init__(self) -> None:
+        state = self._denoiser._state
+        object.__setattr__(self, "_model", RowModel(state.model.regions, state.method.support))
+
+    def __repr__(self) -> str:
+        return f"<Posterior under {self._denoiser!r}>"
+
+    def mean(self) -> Any:
+        """Return the best guess for each row, which is `Denoiser.posterior_mean`."""
+        return self._denoiser.posterior_mean(self._y, self._sigma)
+
+    def std(self) -> Any:
+        """Return each row's standard deviation."""
+        return self._answer(self._model.std)
+
+    def interval(self, level: float = 0.9) -> tuple[Any, Any]:
+        """Return ``(low, high)``, which hold a row's signal with this chance. Tails are equal."""
+        level = confidence(level)
+        return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
+
+    def cdf(self, x: Any) -> Any:
+        """Return the chance that the signal is at most ``x``: one number, or one for each row."""
+        return self._answer(partial(_at_most, self._model), x=x)
+
+    def quantile(self, q: Any) -> Any:
+        """Return the least x whose `cdf` reaches ``q``: one number, or one for each row."""
+        return self._answer(self._model.quantile, q=q)
+
+    def sample(self, size: int, *, rng: Seed = None) -> Floats:
+        """Return independent draws, as an array of shape (size, rows)."""
+        size, generator = integer("size", size, 0), np.random.default_rng(rng)
+        y = self._y.compute() if is_dask(self._y) else self._y
+        rows, shape = self._denoiser._expected.rows("y", y, self._sigma)
+        return self._model.sample(*columns(rows), size, generator).reshape(size, *shape)
+
+    def rank(self) -> Any:
+        """Return the expected share of the signals below each row's, with ties counted half."""
+        return self._answer(Ranks(self._model, self._denoiser._state.model.law))
+
+    def null_probability(self) -> Any:
+        """Return the chance that each row's signal is exactly the fit's null."""
+        return self._answer(partial(_at_null, self._model, self._null("null_probability")))
+
+    def lfsr(self) -> Any:
+        """Return the local false sign rate: the chance of not being on the likelier side.
+
+        The sides are those of the fit's null, and the null itself is on neither.
+        """
+        return self._answer(partial(_false_sign_rate, self._model, self._null("lfsr")))
+
+    def s_value(self) -> Any:
+        """Return the mean `lfsr` of these rows that are at least as sure of their sign as each.
+
+        Of the rows with an s-value of at most 0.05, about 5% have the wrong sign or none. Since it
+        looks at all the rows, a Dask collection is read once at this call.
+        """
+        rate = partial(_false_sign_rate, self._model, self._null("s_value"))
+        rates = self._answer(rate)
+        table = SValues.of(_blocks(rates))
+        if is_dask(rates):
+            return self._answer(partial(_composed, table, rate))
+        return like(self._y, table(as_floats(real_array("y", rates))), self._sigma)
+
+    def _above(self, x: float) -> Any:
+        """Return 1 − `cdf`, without its rounding."""
+        return self._answer(partial(_above, self._model), x=x)
+
+    def _null(self, asker: str) -> float:
+        if (null := self._model.support.null) is None:
+            raise ValueError(
+                f"{asker} needs a fit with a null; fit again with null=0. Without one, signals "
+                "that are exactly 0 would be given signs, and many of the signs would be false"
+            )
+        return null
+
+    def _answer(self, question: Question, **given: Any) -> Any:
+        """Ask of each row. At most one further column, or number, may be ``given``."""
+        y, expected = self._y, self._denoiser._expected
+        if not is_dask(y):
+            threads = thread_count(self._denoiser._workers)
+            return _answered(question, expected, threads, given, y, self._sigma)
+        from ot_shrink._dask import map_chunks
+
+        for name, value in given.items():
+            given[name] = value = value.compute() if is_dask(value) else value
+            if np.ndim(value):
+                require_same_length(name, len(value), len(y))
+                given[name] = real_array(name, value)
+        return map_chunks(partial(_chunk_answered, question, expected, given), y, self._sigma)
+
+
+def _answered(
+    question: Question,
+    expected: Expected,
+    threads: int,
+    given: dict[str, Any],
+    y: Any,
+    sigma: Any,
+    start: int = 0,
+) -> Any:
+    rows, shape = expected.rows("y", y, sigma, start)
+    require_same_index(y=y, **given)
+    extras = [_column(name, value, len(rows), start) for name, value in given.items()]
+    out = np.empty(len(rows))
+
+    def answer(span: slice) -> None:
+        out[span] = question(*columns(rows, span), *(np.array(e[span]) for e in extras))
+
+    run_slices(answer, len(rows), TASK_ROWS, threads)
+    return like(y, out.reshape(shape), sigma, *given.values())
+
+
+def _chunk_answered(
+    question: Question,
+    expected: Expected,
+    given: dict[str, Any],
+    y: Any,
+    sigma: Any,
+    start: int = 0,
+) -> Any:
+    own = {name: v[start : start + len(y)] if np.ndim(v) else v for name, v in given.items()}
+    return _answered(question, expected, 1, own, y, sigma, start)
+
+
+def _column(name: str, value: Any, rows: int, start: int) -> Floats:
+    values = as_floats(real_array(name, value.compute() if is_dask(value) else value))
+    if values.ndim > 1:
+        raise ValueError(f"{name} has shape {values.shape}; pass one number, or one for each row")
+    if values.ndim:
+        require_same_length(name, len(values), rows)
+    if name == "q":
+        refuse(
+            name, values, (values < 0) | (values > 1), "a probability lies between 0 and 1", start
+        )
+    return np.broadcast_to(values, rows)
+
+
+def _blocks(column: Any) -> Iterator[Floats]:
+    chunks = (
+        (chunk.compute() for chunk in np.ravel(column.to_delayed()))
+        if is_dask(column)
+        else [column]
+    )
+    return (np.ravel(as_floats(real_array("y", chunk))) for chunk in chunks)
+
+
+def _at_most(model: RowModel, y: Floats, sigma: Floats, x: Floats) -> Floats:
+    below, at, above = model.masses(y, sigma, x)
+    return np.where(above < 0.5, 1 - above, below + at)
+
+
+def _above(model: RowModel, y: Floats, sigma: Floats, x: Floats) -> Floats:
+    return np.asarray(model.masses(y, sigma, x)[2])
+
+
+def _at_null(model: RowModel, null: float, y: Floats, sigma: Floats) -> Floats:
+    return np.asarray(model.masses(y, sigma, np.full(len(y), null))[1])
+
+
+def _false_sign_rate(model: RowModel, null: float, y: Floats, sigma: Floats) -> Floats:
+    below, at, above = model.masses(y, sigma, np.full(len(y), null))
+    return np.asarray(np.minimum(at + np.minimum(below, above), 1))
+
+
+def _composed(table: SValues, rate: Question, y: Floats, sigma: Floats) -> Floats:
+    return table(rate(y, sigma))

@@ -1,0 +1,115 @@
+"""Plausible laws of the whole signal: the regions' own uncertainty, and that of their shares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit, ndtr
+
+from ot_shrink._laws.cdf import Cdf
+from ot_shrink._posterior.region import Region
+from ot_shrink._posterior.uncertainty import DRAWS, Perturbations
+from ot_shrink._prior.support import Support
+from ot_shrink._summary.points import Points
+from ot_shrink._types import Floats
+
+RANKS = ndtr(np.linspace(-4.5, 4.5, 361))
+MAX_REGIONS = 16  # bounds the time: lighter ones count as if their rows were exact
+
+
+@dataclass(frozen=True, eq=False)
+class LawDraws:
+    """A fitted law, and draws about it. Moments are in ``unit``s from the law's median."""
+
+    law: Cdf
+    quantiles: Floats  # (DRAWS, RANKS), increasing along the ranks
+    centre: float
+    unit: float
+    mean: float
+    variance: float
+    mean_changes: Floats  # (DRAWS,), and linear in the draws, as are the next two
+    variance_changes: Floats
+    null_changes: Floats
+
+    @classmethod
+    def of(
+        cls,
+        law: Cdf,
+        regions: tuple[Region, ...],
+        support: Support,
+        count: float,
+        rng: np.random.Generator,
+    ) -> "LawDraws":
+        """Draw about ``law``, which is that of ``count`` rows in these ``regions``."""
+        centre = float(law.quantile(np.array(0.5)))
+        unit = float(np.abs(law.x / 2 - centre / 2).max()) or 1.0
+
+        def standard(x: Floats) -> Floats:
+            return (x / 2 - centre / 2) / unit * 2
+
+        x, masses = standard(law.x), np.diff(law.p)
+        steps = Points((x[1:] + x[:-1]) / 2, masses)
+        mean, squares = steps.mean, (steps.values - steps.mean) ** 2 + np.diff(x) ** 2 / 12
+        variance = steps.average(squares)
+
+        cuts = np.r_[0, law.cdf(np.array([region.start for region in regions[1:]])), 1]
+        fitted = [
+            k
+            for k in np.argsort(-np.diff(cuts))[:MAX_REGIONS]
+            if regions[k].prior and cuts[k + 1] > cuts[k]
+        ]
+        # Chance moves the ranks by a Brownian bridge, but a fitted region has its own account of it.
+        nodes = np.union1d(np.r_[RANKS, law.p[:: 1 + len(law.p) // 2048]], cuts)
+        for k in fitted:
+            nodes = nodes[(nodes <= cuts[k]) | (nodes >= cuts[k + 1])]
+        walk = np.cumsum(
+            rng.standard_normal((DRAWS, len(nodes))) * np.sqrt(np.diff(nodes, prepend=0) / count),
+            axis=1,
+        )
+        bridge = walk - nodes * walk[:, -1:]
+        gains = np.diff([np.interp(law.p, nodes, row) for row in bridge], axis=1)
+        mean_changes, variance_changes = gains @ steps.values, gains @ squares
+        null_changes = gains @ ((law.x[1:] == support.null) & (law.x[:-1] == support.null))
+        moves = np.array([np.interp(RANKS, nodes, row) for row in bridge]) / (RANKS * (1 - RANKS))
+        quantiles = law.quantile(expit(logit(RANKS) - np.clip(moves, -8, 8)))
+
+        for k in fitted:
+            region, share = regions[k], cuts[k + 1] - cuts[k]
+            found = Perturbations.of(region, rng)
+            weights, gains, shifts = changes = found.pooled()
+            at = standard(support.held(region.from_scale(found.centres))) - mean
+            slopes = region.noise.scale.spread(region.noise.scale.inverse(found.centres))
+            moved = weights * shifts * slopes * (region.unit / unit)
+            mean_changes += share * (gains @ at + moved.sum(axis=1))
+            variance_changes += share * (gains @ at**2 + 2 * moved @ at)
+            null_changes += share * gains[:, -1] * found.has_null
+            inside = (cuts[k] < RANKS) & (cuts[k + 1] > RANKS)
+            offsets = found.offsets(changes, (RANKS[inside] - cuts[k]) / share)
+            own = quantiles[:, inside]
+            quantiles[:, inside] = np.where(
+                offsets == 0, own, region.from_scale(region.to_scale(own) + offsets)
+            )
+        quantiles = support.held(np.sort(quantiles, axis=1))
+        return cls(
+            law,
+            quantiles,
+            centre,
+            unit,
+            mean,
+            variance,
+            mean_changes,
+            variance_changes,
+            null_changes,
+        )
+
+    def at_ranks(self, p: float) -> Floats:
+        """Return the draws of a quantile."""
+        changes = self.quantiles / 2 - self.law.quantile(RANKS) / 2
+        half = self.law.quantile(np.array(p)) / 2 + np.array(
+            [np.interp(p, RANKS, row) for row in changes]
+        )
+        return np.asarray(2 * half)
+
+    def cdfs(self, x: Floats) -> Floats:
+        """Return the draws of the CDF, of shape (DRAWS, len(x))."""
+        ranks = np.r_[0, RANKS[1:-1], 1]
+        return np.array([Cdf(row, ranks).cdf(x) for row in self.quantiles])

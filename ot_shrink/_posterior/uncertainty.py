@@ -1,0 +1,227 @@
+"""How far a region's fitted law may be from the true one.
+
+The fit is taken to be wrong by two rough Gaussian processes: one tilts its log density, and one
+displaces its mass. Both leave the mean and the variance free. The data then hold them in check
+wherever they can, and Laplace's approximation of that takes one linear solve. What the noise hides
+stays as uncertain as the processes' amplitudes make it.
+"""
+
+import math
+import os
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, logit, ndtr
+
+from ot_shrink._laws.cdf import Cdf
+from ot_shrink._laws.mixture import Mixture
+from ot_shrink._posterior.region import Region
+from ot_shrink._summary.points import Points, neighbours, totals
+from ot_shrink._types import Floats
+
+DRAWS = 400  # in opposite pairs; an interval's width is then known to about 6%
+CELL_SCORES = np.linspace(-4.2, 4.2, 85)  # the quantiles at these normal scores cut the law
+EVEN_CELLS = 40  # further cuts, for the gaps between humps
+# Amplitudes, at 2,000 rows, and lengths in sds of the signal, of Matérn processes of order 3/2.
+TILT, TILT_LENGTH = float(os.environ.get("TI", 0.55)), float(os.environ.get("TL", 0.3))
+SHIFT, SHIFT_LENGTH = float(os.environ.get("SH", 0.05)), 0.5  # the amplitude is in sds too
+SHRINKING = 0.1  # the power of the rows by which they fall, as the fit takes up more detail
+FREE = 3.0  # the prior sd of what is left to the data alone
+NULL_SD = 1.0  # of a further change in the null's log odds
+
+
+@dataclass(frozen=True, eq=False)
+class Perturbations:
+    """Draws of the two processes, on cells of the region's scale. Any null is the last cell."""
+
+    region: Region
+    edges: Floats
+    blur: float  # added to a law that is narrower than the data could show
+    sizes: Floats  # of the noise, one for each group of the bins
+    tilts: Floats  # (2, DRAWS, cells): of the log density, and its slope in the noise score
+    shifts: Floats  # (2, DRAWS, cells)
+
+    @classmethod
+    def of(cls, region: Region, rng: np.random.Generator) -> "Perturbations":
+        """Draw from the posterior of the processes."""
+        values, counts, variances, sizes = region.bins
+        groups, group = np.unique(sizes, return_inverse=True)
+        pooled = Mixture.of(
+            [_prior(region, s) for s in groups], totals(group, counts) / counts.sum()
+        )
+        hidden = math.sqrt(2 / np.sum(counts / variances**2))  # a standard error of the variance
+        blur = math.sqrt(max(hidden - pooled.sd**2, 0))
+        pooled = pooled.with_noise(blur)
+        grid = pooled.refined(np.linspace(*_extent(pooled), 600))
+        cuts = Cdf.of_masses(grid, pooled.masses(grid)).quantile(ndtr(CELL_SCORES))
+        edges = np.union1d(cuts, np.linspace(cuts[0], cuts[-1], EVEN_CELLS + 2)[1:-1])
+        none = np.empty((2, 0, 0))
+        plain = cls(region, edges, blur, groups, none, none)
+
+        # Each row's score for a tilt is its posterior less its prior, and for a shift, the slope.
+        masses = np.array([plain.masses(size) for size in groups])[group]
+        density, slope = plain._likelihood(values, variances)
+        total = np.sum(masses * density, axis=1, keepdims=True) + 1e-300
+        by_tilt, by_shift = masses * density / total - masses, masses * slope / total
+        z = (plain.centres - pooled.mean) / pooled.sd
+        tilt, shift = _roots(z, plain.has_null, (2000 / max(counts.sum(), 100)) ** SHRINKING)
+        bases = [(by_tilt, tilt), (by_shift, pooled.sd * shift)]
+        if plain.has_trend:
+            score = plain._noise_score(sizes)[:, None]
+            bases += [
+                (score * by_tilt, tilt[:, :3] / FREE),
+                (score * by_shift, pooled.sd * shift[:, :2] / FREE),
+            ]
+        scores = np.hstack([by_cell @ root for by_cell, root in bases])
+        information = scores.T * counts @ scores + np.eye(scores.shape[1])
+        strengths, axes = np.linalg.eigh(information)
+        normals = rng.standard_normal((DRAWS // 2, len(axes)))
+        draws = np.vstack([normals, -normals]) @ (axes / np.sqrt(np.maximum(strengths, 1)) @ axes.T)
+
+        parts = np.split(draws, np.cumsum([root.shape[1] for _, root in bases])[:-1], axis=1)
+        fields = [part @ root.T for part, (_, root) in zip(parts, bases, strict=True)]
+        fields += [0 * fields[0]] * (4 - len(fields))
+        return cls(region, edges, blur, groups, np.array(fields[::2]), np.array(fields[1::2]))
+
+    @property
+    def has_null(self) -> bool:
+        """Whether the prior has one."""
+        return self.region.prior is not None and self.region.prior.null is not None
+
+    @property
+    def has_trend(self) -> bool:
+        """Whether the prior has one."""
+        return self.region.prior is not None and self.region.prior.has_trend
+
+    @cached_property
+    def centres(self) -> Floats:
+        """Where each cell's mass lies."""
+        middles = (self.edges[1:] + self.edges[:-1]) / 2
+        return np.r_[middles, _prior(self.region, 1.0).means[-1:]] if self.has_null else middles
+
+    def masses(self, size: float) -> Floats:
+        """Return the fitted mass of each cell, for rows with noise of this size."""
+        law = _prior(self.region, size)
+        null = law.weights[-1:] * (not self.blur) if self.has_null else np.empty(0)
+        slab = Mixture(np.r_[law.weights[:-1], law.weights[-1] - null.sum()], law.means, law.sds)
+        masses = np.r_[slab.with_noise(self.blur).masses(self.edges), null] + 1e-30
+        return np.asarray(masses / masses.sum())
+
+    def changes(self, size: float) -> tuple[Floats, Floats, Floats]:
+        """Return the cells' masses, and the draws of their change and of their shift."""
+        masses, score = self.masses(size), float(self._noise_score(np.array(size)))
+        tilts, shifts = (a[0] + score * a[1] for a in (self.tilts, self.shifts))
+        return masses, masses * (tilts - (tilts @ masses)[:, None]), shifts
+
+    def pooled(self) -> tuple[Floats, Floats, Floats]:
+        """Return `changes` for a row drawn at random."""
+        _, counts, _, sizes = self.region.bins
+        shares = totals(np.searchsorted(self.sizes, sizes), counts) / counts.sum()
+        found = [
+            (s * m, s * c, s * m * d)
+            for s, (m, c, d) in zip(shares, map(self.changes, self.sizes), strict=True)
+        ]
+        masses, changes, moved = (np.sum(part, axis=0) for part in zip(*found, strict=True))
+        return masses, changes, moved / masses
+
+    def offsets(
+        self, changes: tuple[Floats, Floats, Floats], p: Floats, more: Floats | float = 0.0
+    ) -> Floats:
+        """Return the draws of the change in the quantiles at ``p``, if p itself gains ``more``."""
+        masses, gains, shifts = changes
+        order = np.argsort(self.centres, kind="stable")
+        ranks = np.cumsum(masses[order]) - masses[order] / 2
+        law = self._cdf(masses)
+        below = np.cumsum(gains[:, order], axis=1) - gains[:, order] / 2
+        # The log odds keep a change in the far tails from passing 0 or 1.
+        p = np.clip(p, 1e-9, 1 - 1e-9)
+        steps = (more - _interpolated(p, ranks, below)) / (p * (1 - p))
+        moved = np.interp(expit(logit(p) + np.clip(steps, -8, 8)), law.p, law.x)
+        shift = _interpolated(p, ranks, shifts[:, order])
+        if self.has_null:
+            shift *= moved != self.centres[-1]
+        return np.asarray(moved - np.interp(p, law.p, law.x) + shift)
+
+    def map_offsets(self, values: Floats, size: float) -> Floats:
+        """Return the draws of the change in the map F⁻¹∘G, at ``values`` with noise of one size."""
+        masses, gains, shifts = changes = self.changes(size)
+        below, density = np.zeros((2, len(values), len(masses)))
+        for share, sd in zip(*self.region.noise.shape, strict=True):
+            spread = np.hypot(sd * size, self._widths)
+            z = np.clip((values[:, None] - self.centres) / spread, -30, 30)
+            below += share * ndtr(z)
+            density += share * np.exp(-z * z / 2) / (spread * math.sqrt(2 * math.pi))
+        return self.offsets(changes, below @ masses, gains @ below.T - shifts * masses @ density.T)
+
+    @cached_property
+    def _widths(self) -> Floats:
+        """The sd of each cell's own mass."""
+        return np.r_[np.diff(self.edges) / math.sqrt(12), [0.0] * self.has_null]
+
+    def _cdf(self, masses: Floats) -> Cdf:
+        slab = Cdf.of_masses(self.edges, masses[: len(self.edges) - 1])
+        if not self.has_null:
+            return slab
+        null, share = self.centres[-1], masses[-1]
+        x = np.sort(np.r_[slab.x, null, null])
+        return Cdf(
+            x, (1 - share) * slab.cdf(x) + share * (np.arange(len(x)) > np.searchsorted(x, null))
+        )
+
+    def _likelihood(self, values: Floats, variances: Floats) -> Floats:
+        """Return each value's density under each cell, and its slope in the cell's position."""
+        found, gaps = np.zeros((2, len(values), len(self.centres))), values[:, None] - self.centres
+        for share, sd in zip(*self.region.noise.shape, strict=True):
+            # A cell far wider than the noise is blurred, so that no row falls between two.
+            total = (
+                sd**2 * variances[:, None]
+                + self._widths**2
+                + np.minimum(2 * self._widths**2, self._widths**4 / variances[:, None])
+            )
+            density = share * np.exp(-np.minimum(gaps**2 / total, 600) / 2) / np.sqrt(total)
+            found += density, density * gaps / total
+        return found
+
+    def _noise_score(self, sizes: Floats) -> Floats:
+        _, counts, _, seen = self.region.bins
+        logs = Points(np.log(seen), counts)
+        held = np.clip(sizes, seen.min(), seen.max())
+        return np.asarray((np.log(held) - logs.mean) / math.sqrt(logs.variance + 1e-9))
+
+
+def _prior(region: Region, size: float) -> Mixture:
+    assert region.prior is not None
+    return region.prior.at(size)
+
+
+def _extent(law: Mixture) -> tuple[float, float]:
+    heavy = law.weights > 1e-7
+    return float(np.min((law.means - 5 * law.sds)[heavy])), float(
+        np.max((law.means + 5 * law.sds)[heavy])
+    )
+
+
+def _roots(z: Floats, has_null: bool, strength: float) -> tuple[Floats, Floats]:
+    """Return matrices that turn standard normal draws into the tilt and the shift of each cell."""
+
+    def matern(length: float) -> Floats:
+        r = math.sqrt(3) * np.abs(z[:, None] - z) / length
+        return np.asarray(np.linalg.cholesky((1 + r) * np.exp(-r) + 1e-8 * np.eye(len(z))))
+
+    is_null = (np.arange(len(z)) == len(z) - 1) & has_null
+    bent = np.hypot(1, z)  # grows as z² near the centre, and no faster than z in a long tail
+    tilt = np.column_stack(
+        [FREE * z, FREE * bent, NULL_SD * is_null, strength * TILT * matern(TILT_LENGTH)]
+    )
+    shift = np.column_stack(
+        [np.full(len(z), FREE), FREE * z, strength * SHIFT * matern(SHIFT_LENGTH)]
+    )
+    shift[:, :2] *= float(os.environ.get("FS", 0.03))
+    return tilt, shift * ~is_null[:, None]
+
+
+def _interpolated(x: Floats, xs: Floats, rows: Floats) -> Floats:
+    """Return ``np.interp(x, xs, row)`` for each of the ``rows``."""
+    (left, right), (_, along) = neighbours(x, xs)
+    return np.asarray(rows[:, left] + along * (rows[:, right] - rows[:, left]))
