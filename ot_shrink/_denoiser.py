@@ -18,7 +18,7 @@ from ot_shrink._input.series import is_dask, like
 from ot_shrink._law_summary import Summary, summarise_law
 from ot_shrink._map.refits import half_width
 from ot_shrink._map.table import Table
-from ot_shrink._row_inputs import Expected
+from ot_shrink._row_inputs import Expected, columns
 from ot_shrink._state import State
 from ot_shrink._types import Seed
 

@@ -57,7 +57,7 @@ class LawDraws:
             for k in np.argsort(-np.diff(cuts))[:MAX_REGIONS]
             if regions[k].prior and cuts[k + 1] > cuts[k]
         ]
-        # Chance moves the ranks by a Brownian bridge, but a fitted region has its own account of it.
+        # Chance moves the ranks by a Brownian bridge, but a fitted region has its own account.
         nodes = np.union1d(np.r_[RANKS, law.p[:: 1 + len(law.p) // 2048]], cuts)
         for k in fitted:
             nodes = nodes[(nodes <= cuts[k]) | (nodes >= cuts[k + 1])]
