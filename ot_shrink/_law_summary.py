@@ -55,7 +55,7 @@ class Summary:
         lines |= {f"{100 * p:g}% quantile": figure for p, figure in self.quantiles.items()}
         lines |= {f"share above {t:g}": figure for t, figure in self.share_above.items()}
         cells = [["", "estimate", f"{100 * self.level:g}% low", "high"]]
-        cells += [[name, *_rounded(figure)] for name, figure in lines.items()]
+        cells += [[name, *rounded(figure)] for name, figure in lines.items()]
         first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
         return "\n".join(
             "  ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in cells
@@ -117,7 +117,7 @@ def _variances(estimate: float, half: float) -> Floats:
     return estimate * np.array([1, low, (1 + POWER * ratio) ** (1 / POWER)])
 
 
-def _rounded(figure: Figure) -> list[str]:
+def rounded(figure: Figure) -> list[str]:
     """Return the three numbers, to the place that shows the interval's width in two digits."""
     width, size = figure.high - figure.low, max(map(abs, figure))
     if not 1e-6 < size < 1e12 or not 0 < width < math.inf:

@@ -3,15 +3,19 @@
 import argparse
 import io
 import math
+import re
 from typing import NoReturn
 
 import ot_shrink
+from ot_shrink._command.questions import ANSWERS
 from ot_shrink._hierarchy.scores.protocol import MAX_ORDER
 from ot_shrink._map.method import NAMES
 
 _DENOISE_EXAMPLES = """\
   ot-shrink denoise genes.csv --column z --sigma 1 -o denoised.csv
   ot-shrink denoise schools.xlsx --column gain --sigma-column se -o out.xlsx --plot out.png
+  ot-shrink denoise genes.csv --column z --sigma 1 --null 0 --add mean,interval,lfsr -o out.csv
+  ot-shrink denoise firms.csv --column gap --sigma-column se --above 0.05 --summary gaps.json
   ot-shrink denoise limma.tsv --column logFC --t-column t -o denoised.tsv
   ot-shrink denoise census.zip --column income --margin-column moe --confidence 0.9 --missing N
   ot-shrink denoise visits.parquet --column wait --by clinic
@@ -36,6 +40,8 @@ class _Parser(argparse.ArgumentParser):
         # An abbreviation that worked would be a public flag too.
         options |= {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
         super().__init__(**options)  # type: ignore[arg-type]
+        # Left to itself, argparse takes -1e-3 and -5% for flags.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)", re.IGNORECASE)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"ot-shrink: error: {message} (see {self.prog} --help)\n")
@@ -54,7 +60,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         epilog=f"examples:\n{_DENOISE_EXAMPLES}{_APPLY_EXAMPLES}",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    parser.set_defaults(model=None, sigma=None, by=None, plot=None, save=None)
+    parser.set_defaults(model=None, sigma=None, by=None, plot=None, save=None, summary=None)
     commands = parser.add_subparsers(dest="command", required=True)
 
     denoise = commands.add_parser(
@@ -94,6 +100,10 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         default="auto",
         help="take the signal to be unrelated to its standard error",
     )
+    _add_signal_arguments(denoise)
+    _add_answer_arguments(denoise).add_argument(
+        "--summary", metavar="FILE", help="also save the signal's summary as JSON"
+    )
     denoise.add_argument("--plot", metavar="IMAGE", help="also draw the result: .png, .svg or .pdf")
     denoise.add_argument("--save", metavar="MODEL", help="also save the map as JSON, for apply")
     _add_reading_arguments(denoise)
@@ -110,6 +120,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         "noise (give one, if the fit had an error for each row)"
     ).add_mutually_exclusive_group()
     _add_error_arguments(apply, noise)
+    _add_answer_arguments(apply)
     _add_reading_arguments(apply)
     options = parser.parse_args(argv)
     _settle_errors(options, commands.choices[options.command])
@@ -134,6 +145,49 @@ def _add_error_arguments(
         "--df", type=_df, metavar="D", help="they are Student's, with D degrees of freedom"
     )
     df.add_argument("--df-column", metavar="NAME", help="the same, with a number for each row")
+
+
+def _add_signal_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what is known of the signal")
+    group.add_argument(
+        "--null", type=_finite, metavar="X", help="a share of it may be exactly X, usually 0"
+    )
+    group.add_argument(
+        "--min", type=_bound, default=-math.inf, metavar="X", help="none of it is below X"
+    )
+    group.add_argument(
+        "--max", type=_bound, default=math.inf, metavar="X", help="none of it is above X"
+    )
+
+
+def _add_answer_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("further answers")
+    group.add_argument(
+        "--add",
+        type=_answers,
+        action="extend",
+        default=[],
+        metavar="NAMES",
+        help=f"columns from each row's posterior: any of {','.join(ANSWERS)}; "
+        "the last three need a fit with --null",
+    )
+    group.add_argument(
+        "--above",
+        type=lambda text: (text.strip(), _finite(text)),
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="T",
+        help="add each row's chance of being above T, and report that share of the signal",
+    )
+    group.add_argument(
+        "--level",
+        type=_confidence,
+        default=0.9,
+        metavar="L",
+        help="of the intervals that are reported (default: 0.9)",
+    )
+    return group
 
 
 def _settle_errors(options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
@@ -202,6 +256,26 @@ def _number(text: str, advice: str) -> float:
         return float(text[:-1] + "e-2" if text.endswith("%") else text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number such as {advice}") from None
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := _number(text, "0, -1.5 or 2%")):
+        raise argparse.ArgumentTypeError(f"it is {text}, but must be finite")
+    return number
+
+
+def _bound(text: str) -> float:
+    if math.isnan(bound := _number(text, "0, -1.5 or 100%")):
+        raise argparse.ArgumentTypeError(f"it is {text}; leave the flag out for no bound")
+    return bound
+
+
+def _answers(text: str) -> list[str]:
+    names = [name.strip().lower().replace("_", "-") for name in text.split(",")]
+    for name in names:
+        if name not in ANSWERS:
+            raise argparse.ArgumentTypeError(f"{name!r} is not one of {','.join(ANSWERS)}")
+    return names
 
 
 def _sigma(text: str) -> float:

@@ -39,6 +39,8 @@ class Measurements:
     records: tuple[int, int] | None = None
     # Lines for the summary, on how the rows were picked and their errors worked out.
     summary: Sequence[str] = ()
+    # The rows, or the records, that --where left aside. They are not among those skipped.
+    unpicked: int = 0
 
     def sigma_of(self, rows: slice) -> Floats | float:
         return self.sigma if isinstance(self.sigma, float) else self.sigma[rows]
@@ -53,7 +55,9 @@ def measure_rows(
     _note_unlabelled_total(table, y)
     noise = sigmas if isinstance(sigma, ErrorColumns) else sigma
     table = _with_decimal_style(table, reader.columns)
-    return Measurements(table, reader.name, y, noise, summary=reader.summary)
+    return Measurements(
+        table, reader.name, y, noise, summary=reader.summary, unpicked=reader.unpicked
+    )
 
 
 def measure_groups(
@@ -83,8 +87,10 @@ def measure_groups(
     )
     table.notes.is_partial = True
     used = int(counts.sum())
-    records = used, len(values) - used
-    return Measurements(groups, reader.name, means, errors, records, reader.summary)
+    records = used, len(values) - used - reader.unpicked
+    return Measurements(
+        groups, reader.name, means, errors, records, reader.summary, reader.unpicked
+    )
 
 
 def _read_labels(

@@ -9,6 +9,7 @@ from ot_shrink._command.tables.cells import as_text
 from ot_shrink._command.tables.marks import Codes, Marks, missing_flags
 from ot_shrink._command.tables.numbers import NumberColumn
 from ot_shrink._command.tables.table import Chunk, Table, quoted
+from ot_shrink._prior.support import Support
 from ot_shrink._types import Floats
 
 _Mask = NDArray[np.bool_]
@@ -72,6 +73,16 @@ class RowChecks:
                 self._doubt(
                     f"{problem}; such values stay as they are", chunk, (test == sure) & ~is_open
                 )
+
+    def check_bounds(
+        self, y: Floats, sigma: Floats | float, support: Support, chunk: Chunk
+    ) -> None:
+        """Check that no exact value lies where the signal cannot."""
+        if support.is_bounded:
+            exact, cure = sigma == 0, "yet its standard error is 0; correct one, or the bound"
+            low, high = support.low, support.high
+            self._refuse("value", chunk, exact & (y < low), f"is below --min {low:g}, {cure}")
+            self._refuse("value", chunk, exact & (y > high), f"is above --max {high:g}, {cure}")
 
     def refuse_marks(self) -> None:
         codes = (code for watch in self._codes.values() for code in watch.suspects())

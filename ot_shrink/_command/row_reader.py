@@ -16,6 +16,7 @@ from ot_shrink._command.tables.names import find_column
 from ot_shrink._command.tables.numbers import NumberColumn, Part
 from ot_shrink._command.tables.table import Table
 from ot_shrink._command.terminal import with_progress
+from ot_shrink._prior.support import ANYWHERE, Support
 from ot_shrink._types import Floats, Indices
 
 # The roles that a cell such as "1.5 ± 0.3" or "1.5 (0.9, 2.1)" has a part of their own for.
@@ -24,11 +25,12 @@ _OWN_PARTS = ("value", "lower", "upper")
 
 @dataclass(frozen=True)
 class Rules:
-    """What the user said of the cells, and of the rows to use."""
+    """What the user said of the cells, of the rows to use, and of their signal."""
 
     decimal: str | None = None
     missing: Sequence[str] = ()
     where: Sequence[tuple[str, str]] = ()
+    support: Support = ANYWHERE
 
 
 class RowReader:
@@ -49,6 +51,7 @@ class RowReader:
         self.columns = list(self._columns.values())
         self.name = self.columns[0].name
         self.summary: list[str] = []
+        self.unpicked = 0
         own = {role: c.name for role, c in self._columns.items() if c.index != positions["value"]}
         note_mistaken_names(own, table.notes)
 
@@ -69,12 +72,14 @@ class RowReader:
                 y = np.where(np.isinf(y) & ~np.isfinite(sigma), np.nan, y)
                 errors.append(_scattered(sigma, rows, len(whole)))
                 ratios.add(y, sigma, columns)
+                checks.check_bounds(y, sigma, self._rules.support, chunk)
             elif noise is not None:
                 ratios.add(y, noise, columns)
+                checks.check_bounds(y, noise, self._rules.support, chunk)
             checks.check(y, columns, chunk)
             values.append(_scattered(y, rows, len(whole)))
 
-        self.summary = selection.finish()
+        self.summary, self.unpicked = selection.finish(), selection.unpicked
         checks.refuse_marks()
         were_right = [column.settle() for column in self.columns]
         if not all(were_right):

@@ -1,5 +1,6 @@
 """The command's work, from a table to its outputs."""
 
+import math
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
@@ -11,11 +12,14 @@ import numpy as np
 import ot_shrink
 from ot_shrink._atomic import atomic_path
 from ot_shrink._command.advice import likely_noise
+from ot_shrink._command.answers import answer_columns
 from ot_shrink._command.extension import extended
 from ot_shrink._command.files import is_input, is_printed_to, naming, open_input, require_distinct
 from ot_shrink._command.measurements import Measurements, measure_groups, measure_rows
+from ot_shrink._command.questions import Questions
 from ot_shrink._command.row_reader import Rules
-from ot_shrink._command.spool import Spool, blocks
+from ot_shrink._command.signal_summary import SignalSummary
+from ot_shrink._command.spool import blocks
 from ot_shrink._command.standard_errors import ErrorColumns
 from ot_shrink._command.summary import summary
 from ot_shrink._command.tables.formats import (
@@ -31,6 +35,7 @@ from ot_shrink._command.tables.text_writer import print_table
 from ot_shrink._command.terminal import clear_progress, with_progress
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._map.method import Method
+from ot_shrink._prior.support import ANYWHERE, Support
 
 
 def run(options: Namespace) -> tuple[list[str], list[str]]:
@@ -38,20 +43,30 @@ def run(options: Namespace) -> tuple[list[str], list[str]]:
 
     Nothing is written until the whole input has been read and found good.
     """
-    _check(options)
+    _check_files(options)
+    questions = Questions(options.add, dict(options.above), options.level, bool(options.summary))
     with ExitStack() as stack:
         stack.callback(clear_progress)
-        outputs = filter(None, (options.save, options.plot, options.output))
+        outputs = filter(None, (*_side_outputs(options), options.output))
         drafts = {name: stack.enter_context(atomic_path(name)) for name in outputs}
-        denoiser = None if options.model is None else ot_shrink.load(options.model)
+        if options.model is None:
+            denoiser, method = None, _method(options)
+            questions.require_method(method)
+        else:
+            denoiser = ot_shrink.load(options.model)
+            method = denoiser._state.method
+            questions.require_model(denoiser, options.model)
         sigma = _sigma(options, denoiser)
         with naming("standard input" if options.file == "-" else options.file):
-            data = _measure(options, sigma, stack)
+            data = _measure(options, sigma, method.support, stack)
             denoiser = denoiser or _fit(data, options)
-            denoised = Spool(stack)
-            for rows in blocks(len(data.y)):
-                denoised.append(denoiser(data.y[rows], data.sigma_of(rows)))
+            added = answer_columns(data, denoiser, questions, stack)
+            denoised = added[f"{data.name}_denoised"]
+            signal = SignalSummary.of(denoiser, questions)
 
+        if options.summary and signal:
+            with naming(options.summary):
+                drafts[options.summary].write_text(signal.as_json(), "utf-8")
         if options.save:
             with naming(options.save):
                 denoiser.save(drafts[options.save])
@@ -60,31 +75,63 @@ def run(options: Namespace) -> tuple[list[str], list[str]]:
 
             with naming(options.plot):
                 drafts[options.plot].write_bytes(draw(data, denoised, denoiser, options.plot))
-        table = extended(data.table, {f"{data.name}_denoised": denoised})
+        table = extended(data.table, added)
         is_whole = _write(table, len(denoised), options.output, drafts)
-        lines = summary(data, denoised, denoiser, warned=not options.model) if is_whole else []
-        return list(table.notes.messages.values()), lines
+        lead = signal.lines() if signal else []
+        lines = summary(data, denoised, denoiser, lead, is_saved=bool(options.model))
+        return list(table.notes.messages.values()), lines if is_whole else []
 
 
-def _check(options: Namespace) -> None:
-    """Refuse what can be refused without reading the table."""
-    if "" in (options.file, options.output, options.plot, options.save, options.model):
+def _side_outputs(options: Namespace) -> list[str]:
+    """Return the names of the files to write, other than the table."""
+    return [name for name in (options.save, options.plot, options.summary) if name is not None]
+
+
+def _check_files(options: Namespace) -> None:
+    """Refuse names of files that cannot work, without reading any."""
+    if "" in (options.file, options.output, options.model, *_side_outputs(options)):
         raise ValueError("a file's name is empty")
-    others = {"the model": options.model or options.save, "the picture": options.plot}
+    if options.summary == "-":
+        raise ValueError("--summary takes a file's name; for standard output, give /dev/stdout")
+    others = {
+        "the model": options.model or options.save,
+        "the picture": options.plot,
+        "the summary": options.summary,
+    }
     require_distinct({"the input": options.file} | others)
     require_distinct({"the output": options.output} | others)
-    if options.model is None:
-        Method.checked(options.scores, options.order)
     if options.output:
         output_format(options.output)
     elif sys.stdout is None:
         raise ValueError("standard output is closed; name a file with -o")
-    elif is_printed_to(options.file):
-        raise ValueError(f"standard output goes to {options.file} itself; name the output with -o")
+    else:
+        for name in filter(is_printed_to, (options.file, *_side_outputs(options))):
+            raise ValueError(f"standard output goes to {name} itself; name the output with -o")
     if options.plot:
         from ot_shrink._command.picture import image_format
 
         image_format(options.plot)
+
+
+def _method(options: Namespace) -> Method:
+    """Return the method that the flags ask for, or say which of them disagree."""
+    null, low, high = options.null, options.min, options.max
+    if low >= high:
+        raise ValueError(f"--min is {low:g} and --max is {high:g}; the first must be the lower")
+    if null is not None and not low <= null <= high:
+        beyond = f"below --min {low:g}" if null < low else f"above --max {high:g}"
+        raise ValueError(f"--null {null:g} is {beyond}, where no signal can be")
+    method = replace(Method.checked(options.scores, "auto"), order=options.order)
+    if method.order == math.inf and not method.has_prior:
+        raise ValueError(
+            f"--order inf needs a fitted law of the signal, which --scores {method.scores} does "
+            "not give; use --scores mixture, or a finite order"
+        )
+    support = Support(null, low, high)
+    if support != ANYWHERE and method.needs_signal:
+        flag = f"--order {method.order}" if method.has_prior else f"--scores {method.scores}"
+        raise ValueError(f"--null, --min and --max need the fitted law's own map; leave out {flag}")
+    return replace(method, support=support)
 
 
 def _sigma(options: Namespace, denoiser: Denoiser | None) -> ErrorColumns | float | None:
@@ -99,10 +146,10 @@ def _sigma(options: Namespace, denoiser: Denoiser | None) -> ErrorColumns | floa
 
 
 def _measure(
-    options: Namespace, sigma: ErrorColumns | float | None, stack: ExitStack
+    options: Namespace, sigma: ErrorColumns | float | None, support: Support, stack: ExitStack
 ) -> Measurements:
     request = Request(options.column, options.encoding, options.sheet, tuple(options.missing))
-    rules = Rules(options.decimal, options.missing, options.where)
+    rules = Rules(options.decimal, options.missing, options.where, support)
     table, is_in_place = _read(options, request, stack)
     if sigma is not None:
         data = measure_rows(table, options.column, sigma, rules, stack)
@@ -123,12 +170,12 @@ def _read(options: Namespace, request: Request, stack: ExitStack) -> tuple[Table
     """Open the input, and tell whether the output is to take its place."""
     if options.file != "-" and (folder := Path(options.file)).is_dir():
         table = read_folder(folder, request)
-        for name in filter(None, (options.output, options.save, options.plot)):
+        for name in filter(None, (options.output, *_side_outputs(options))):
             if Path(name).resolve().is_relative_to(folder.resolve()):
                 raise ValueError(f"{name} would count as one of its parts, so write it elsewhere")
         return table, False
     file = open_input(options.file, stack)
-    for name in (options.save, options.plot):
+    for name in _side_outputs(options):
         if is_input(name, options.file, file):
             raise ValueError(f"it comes from {name}, so give that output another name")
     is_in_place = is_input(options.output, options.file, file)
@@ -156,7 +203,13 @@ def _fit(data: Measurements, options: Namespace) -> Denoiser:
         usable += int(np.sum(np.isfinite(data.y[rows]) & np.isfinite(data.sigma_of(rows))))
         if usable >= 2:
             return ot_shrink.fit(
-                data.y, data.sigma, order=options.order, scores=options.scores, trend=options.trend
+                data.y,
+                data.sigma,
+                order=options.order,
+                scores=options.scores,
+                trend=options.trend,
+                null=options.null,
+                bounds=(options.min, options.max),
             )
     raise ValueError(
         f"a fit needs at least 2 usable {'groups' if data.records else 'rows'}, "

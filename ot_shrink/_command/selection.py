@@ -46,6 +46,10 @@ class Selection:
         self._picked, self._total = self._picked + len(rows), self._total + len(chunk)
         return rows
 
+    @property
+    def unpicked(self) -> int:
+        return self._total - self._picked
+
     def finish(self) -> list[str]:
         """Refuse a value that no row has, and return the line for the summary."""
         for index, value in sorted(self._unmet):
@@ -58,7 +62,7 @@ class Selection:
             return []
         if not self._picked:
             raise ValueError("no row meets every --where at once")
-        return [f"where:   {self._picked:,} of {self._total:,} rows; the rest count as skipped"]
+        return [f"where:   {self._picked:,} of {self._total:,} rows; the rest are not used"]
 
 
 def _as_shown(value: str, kind: pa.DataType) -> str:

@@ -41,8 +41,13 @@ class _Moments:
         return self.norm / math.sqrt(self.count)
 
 
-def summary(data: Measurements, denoised: Spool, denoiser: Denoiser, *, warned: bool) -> list[str]:
-    """Return the lines to print, without the doubts of which the fit has just ``warned``."""
+def summary(
+    data: Measurements, denoised: Spool, denoiser: Denoiser, signal: list[str], *, is_saved: bool
+) -> list[str]:
+    """Return the lines to print, starting with those on the ``signal``, if there are any.
+
+    A new fit has just warned of its doubts, so only those of a saved one are among the notes.
+    """
     raw, clean, noise = _Moments(), _Moments(), _Moments()
     for rows in blocks(len(denoised)):
         result = denoised[rows]
@@ -51,16 +56,22 @@ def summary(data: Measurements, denoised: Spool, denoiser: Denoiser, *, warned: 
         clean.add(result[is_used])
         noise.add(np.broadcast_to(data.sigma_of(rows), result.shape)[is_used])
 
-    used, skipped = data.records or (raw.count, len(denoised) - raw.count)
+    used, skipped = data.records or (raw.count, len(denoised) - raw.count - data.unpicked)
     groups = f" in {raw.count:,} groups" if data.records else ""
-    lines = [
-        f"rows:    {used:,} used{groups}, {skipped:,} skipped{' as missing' if skipped else ''}",
-    ]
+    lines = [*signal]
+    if signal and is_saved:
+        lines.append(f"model:   the above is of its own fit, to {denoiser._state.count:,.0f} rows")
+    if raw.count and not signal:
+        lines.append(f"signal:  sd {clean.sd:.4g} (no intervals, since no law of it was kept)")
+        lines.append(f"mean:    {clean.mean:.4g}")
+    lines.append(
+        f"rows:    {used:,} used{groups}, {skipped:,} skipped{' as missing' if skipped else ''}"
+    )
     if raw.count:
         sigma = math.hypot(noise.mean, noise.sd)
         lines.append(f"spread:  sd {raw.sd:.4g} before, {clean.sd:.4g} after")
         lines.append(f"noise:   {_noise(sigma, raw.sd, denoiser)}")
-    return [*lines, *data.summary, *_notes(denoiser, warned)]
+    return [*lines, *data.summary, *_notes(denoiser, warned=not is_saved)]
 
 
 def _noise(sigma: float, sd: float, denoiser: Denoiser) -> str:
@@ -74,7 +85,7 @@ def _noise(sigma: float, sd: float, denoiser: Denoiser) -> str:
     return f"a typical standard error is {denoiser._typical_sigma:.3g}"
 
 
-def _notes(denoiser: Denoiser, warned: bool) -> Iterator[str]:
+def _notes(denoiser: Denoiser, *, warned: bool) -> Iterator[str]:
     for note in denoiser._state.model.notes:
         if not (warned and note.doubtful):
             yield from textwrap.wrap(

@@ -114,7 +114,7 @@ def test_order_and_scores_reach_the_fit(command):
     result = command("denoise in.csv --column z --sigma 1 --order 2 --scores mixture")
     denoised = ots.denoise(FRAME.z, 1.0, order=2, scores="mixture")
     np.testing.assert_array_equal(parse(result.out).z_denoised, denoised)
-    assert "scores mixture, order 2" in result.err
+    assert "note:    The map is the series of order 2, for a fitted law" in result.err
 
 
 def test_text_keeps_its_cells_and_its_style(command):
@@ -205,7 +205,7 @@ def test_second_run_in_place_replaces_its_own_column(command, expected):
 def test_library_warning_is_one_plain_line(command):
     err = command("denoise in.csv --column z --sigma 100").err
     assert err.startswith("ot-shrink: warning: ")
-    assert err.splitlines()[1].startswith("rows:")
+    assert err.splitlines()[1].startswith("signal:")
     assert "all of the variance" in err
 
 

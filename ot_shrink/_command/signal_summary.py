@@ -1,0 +1,61 @@
+"""The summary of the signal's law, as lines for people and as JSON for programs."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ot_shrink._command.questions import Questions
+from ot_shrink._denoiser import Denoiser
+from ot_shrink._law_summary import Figure, Summary, rounded
+
+
+@dataclass(frozen=True)
+class SignalSummary:
+    """A model's summary, with its thresholds as they were typed."""
+
+    denoiser: Denoiser
+    figures: Summary
+    above: Mapping[str, float]
+
+    @classmethod
+    def of(cls, denoiser: Denoiser, questions: Questions) -> "SignalSummary | None":
+        """Return the summary, or None for a model without a prior."""
+        if not denoiser._state.model.regions:
+            return None
+        figures = denoiser.summary(above=list(questions.above.values()), level=questions.level)
+        return cls(denoiser, figures, questions.above)
+
+    def lines(self) -> list[str]:
+        figures, null = self.figures, self.denoiser._state.method.support.null
+        sd, low, high = rounded(figures.sd)
+        lines = [
+            f"signal:  sd {sd} ({100 * figures.level:.10g}% interval {low} to {high})",
+            "mean:    {} ({} to {})".format(*rounded(figures.mean)),
+        ]
+        if figures.null_share:
+            share, low, high = _percentages(figures.null_share)
+            lines.append(f"null:    at most {share} is exactly {null:g} ({low} to {high})")
+        for text, threshold in self.above.items():
+            share, low, high = _percentages(figures.share_above[threshold])
+            lines.append(f"share:   {share} is above {text} ({low} to {high})")
+        return lines
+
+    def as_json(self) -> str:
+        figures = self.figures
+        # A program will read each key as a number, which 5% is not.
+        above = {repr(t) if text.endswith("%") else text: t for text, t in self.above.items()}
+        document = {
+            "mean": figures.mean._asdict(),
+            "sd": figures.sd._asdict(),
+            "null_share": figures.null_share._asdict() if figures.null_share else None,
+            "quantiles": {repr(p): figure._asdict() for p, figure in figures.quantiles.items()},
+            "share_above": {text: figures.share_above[t]._asdict() for text, t in above.items()},
+            "level": figures.level,
+            "rows": round(self.denoiser._state.count),
+            "notes": self.denoiser.notes,
+        }
+        return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+def _percentages(share: Figure) -> list[str]:
+    return [f"{text}%" for text in rounded(Figure(*(100 * value for value in share)))]
