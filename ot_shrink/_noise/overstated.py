@@ -17,9 +17,14 @@ from ot_shrink._types import Floats, Indices
 MOST_AGREEMENT, ITS_SD = math.sqrt(1 / 2), math.sqrt(math.sqrt(1 / 3) - 1 / 2)
 SLACK = 0.01  # for rounded errors, which a very large table would show
 PLAIN = 3.7  # in standard errors: a band of honest noise alone passes this once in 10,000 times
+MARGIN = 0.07  # of agreement, left to the signal: errors that are too small do the lesser harm
 
 POWERS = np.linspace(0, 0.9, 10)  # of sigma, which the true sd may follow
 KNEES = 24
+FACTORS = np.geomspace(1, 1 / 16, 57)  # by which all of the errors may have to be multiplied
+LIKELIER = 6.0  # in misfit: the head start of one explanation over another
+# The log of a chi-squared variable has a long tail to the left, and no sharp end.
+CHI_SQUARED_SKEW, CHI_SQUARED_KURTOSIS = -0.15, 2.6
 MISFIT = 0.03  # the share by which a band's variance may miss a curve, beyond chance
 FLAT = 1 / 16  # a band with this share of the others' variance holds no estimates at all
 # Where the signal has less of the rows' variance than this, raw values are further from it than
@@ -48,7 +53,7 @@ def contradicted(sample: Sample) -> NDArray[np.bool_]:
     counts = totals(bands, sample.weights)
 
     def excess(centres: Floats | float) -> Floats:
-        agreement = np.exp(-np.minimum(((sample.values - centres) / sample.sigmas) ** 2, 99) / 2)
+        agreement = _agreement((sample.values - centres) / sample.sigmas)
         return totals(bands, sample.weights * (agreement - MOST_AGREEMENT - SLACK))
 
     medians = np.array([_median(sample[bands == band]) for band in numbers])
@@ -62,17 +67,21 @@ def contradicted(sample: Sample) -> NDArray[np.bool_]:
 
 
 def correction(
-    sample: Sample, marked: NDArray[np.bool_]
+    sample: Sample, marked: NDArray[np.bool_], *, general: bool
 ) -> tuple[Correction | None, NDArray[np.bool_]]:
     """Explain the bands' variances by one signal, and a true sd that follows a power of sigma.
 
-    Errors that are overstated follow it above a knee. Errors that were estimated from few repeats
-    follow it throughout, and are right on average. Also return the points that this cannot mend.
+    Overstated errors follow it above a knee, or are all too large by one factor. Errors that were
+    estimated from few repeats follow it throughout, and are right on average. Also return the
+    points that this cannot mend.
     """
     bands = bands_of(sample)
     counts, sigmas, variances, kurtosis = _moments(sample, bands)
     doubted = np.bincount(bands, marked) > 0
-    flat = doubted & (variances < FLAT * np.average(variances[~doubted], weights=counts[~doubted]))
+    others = ~doubted | doubted.all()
+    variance, noise = np.average([variances[others], sigmas[others] ** 2], 1, counts[others])
+    # No true sd, however small, explains a band that is far narrower than the others' signal.
+    flat = doubted & (variances < max(FLAT * variance, (variance - noise) / 4))
     used = ~flat & (counts > 2.5)
     if used.sum() < 3 or not (doubted & used).any():
         return None, marked
@@ -92,9 +101,12 @@ def correction(
         return sds[k], k, float(signal[k, 0]), float(misfits[k])
 
     knees = np.geomspace(sigmas[0], sigmas[doubted][0], KNEES)[:, None, None]
-    sds, _, signal, misfit = best(
-        np.minimum(sigmas, knees * (sigmas / knees) ** POWERS[:, None]).reshape(-1, len(sigmas))
-    )
+    bent = np.minimum(sigmas, knees * (sigmas / knees) ** POWERS[:, None])
+    sds, _, signal, misfit = best(np.vstack(list(bent)))
+    # The bands seldom tell a knee from a factor, which is the likelier if the doubt is general.
+    cost = -LIKELIER if general else LIKELIER
+    if (scaled := best(FACTORS[:, None] * sigmas))[-1] + cost < misfit:
+        sds, _, signal, misfit = scaled
     powered = sigmas ** POWERS[:, None]
     even, k, _, even_misfit = best(
         powered * np.sqrt(counts @ sigmas**2 / (powered**2 @ counts))[:, None]
@@ -103,15 +115,28 @@ def correction(
     logs = np.log(sample.sigmas) - sample.average(np.log(sample.sigmas))
     spread = sample.average(logs**2)
     allowed = len(counts) * 3 + 10
-    # The log of a chi-squared variable has a long tail to the left.
-    if sample.average(logs**3) < -0.15 * spread**1.5 and even_misfit < min(misfit + 6, allowed):
+    chi_squared = (
+        sample.average(logs**3) < CHI_SQUARED_SKEW * spread**1.5
+        and sample.average(logs**4) > CHI_SQUARED_KURTOSIS * spread**2
+    )
+    if chi_squared and even_misfit < min(misfit + LIKELIER, allowed):
         df = 1 + 1 / (2 * max(POWERS[k] * (1 - POWERS[k]) * spread, 1e-9))
         return Correction(sigmas, even / sigmas, df), flat[bands]
-    if misfit < allowed and signal > RELIABLE * np.average(
-        variances[doubted], weights=counts[doubted]
-    ):
-        return Correction(sigmas, sds / sigmas, math.inf), flat[bands]
+    if signal > RELIABLE * np.average(variances[doubted], weights=counts[doubted]):
+        aside = flat[bands] if misfit < allowed else marked
+        return Correction(sigmas, sds / sigmas, math.inf), aside
     return None, marked
+
+
+def largest_factor(sample: Sample) -> float:
+    """Return the largest factor on the errors that leaves them uncontradicted on the whole."""
+    z = (sample.values - _median(sample)) / sample.sigmas
+    allowed = (f for f in FACTORS if sample.average(_agreement(z / f)) < MOST_AGREEMENT - MARGIN)
+    return float(next(allowed, FACTORS[-1]))
+
+
+def _agreement(z: Floats) -> Floats:
+    return np.asarray(np.exp(-np.minimum(z**2, 99) / 2))
 
 
 def _median(sample: Sample) -> float:

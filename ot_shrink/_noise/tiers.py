@@ -13,6 +13,9 @@ from ot_shrink._summary.sample import CLASSES_PER_OCTAVE, Sample
 from ot_shrink._types import Floats
 
 APART = 203.7  # a row with this many times the others' spread for a sigma is worth 1/40,000 of one
+# A tier with this gap below it is another kind of row, and need only be this far from the rest.
+GAP, APART_PAST_GAP = 4.1, 20.3
+ENOUGH_ROWS = 9.5  # fewer may lie together by chance, and are too few to speak for the others
 PLAIN_SIGNAL = 6.0  # in standard errors of the mean of z², for rows to show a signal
 FEWEST = 0.05  # of the rows: the few that stray from the rest do not make residue of all of those
 TAIL = 0.02  # of the rows on each side, which do not count toward a tier's spread
@@ -29,22 +32,28 @@ class Tiers(NamedTuple):
 def tiers(sample: Sample) -> Tiers:
     """Look for a level of sigma below which all rows are as one point to those above it."""
     low, high = 0.0, np.inf
-    if sample.sigmas.max() / APART > sample.sigmas.min():
+    if sample.sigmas.max() / APART_PAST_GAP > sample.sigmas.min():
         octaves = sample.classes // CLASSES_PER_OCTAVE
         for octave in np.unique(octaves)[::-1][1:]:
             below = sample[octaves <= octave]
             above = sample[(octaves > octave) & (sample.sigmas <= high)]
             first, centre, last = below.quantile(np.array([TAIL, 0.5, 1 - TAIL]))
             with np.errstate(over="ignore"):
-                reach = APART * max(last / 2 - first / 2, below.sigmas.max())
-            if not len(above) or _median_sigma(above) < reach:
+                spread = max(last / 2 - first / 2, below.sigmas.max())
+                reach, nearer = APART * spread, APART_PAST_GAP * spread
+            if not len(above) or (typical := _median_sigma(above)) < nearer:
                 continue
+            enough = below.count > ENOUGH_ROWS
             if _shows_signal(above, centre) and (
                 above.count > FEWEST * below.count or not _shows_signal(below, centre)
             ):
-                low = below.sigmas.max()
-                break
-            high = min(high, reach)
+                if typical > reach and (enough or abs(centre) < reach):
+                    low = below.sigmas.max()
+                    break
+            elif enough and above.sigmas.min() / GAP > below.sigmas.max():
+                high = below.sigmas.max()
+            elif typical > reach and (enough or below.count > above.count):
+                high = min(high, reach)
     sigmas = sample.sigmas
     return Tiers(
         sample[sigmas <= low], sample[(sigmas > low) & (sigmas <= high)], sample[sigmas > high]
