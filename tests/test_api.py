@@ -21,7 +21,7 @@ METHODS = [*((scores, 1.0) for scores in SCORES), ("mixture", SIGMA)]
 
 every_estimator = pytest.mark.parametrize("scores", SCORES)
 every_method = pytest.mark.parametrize(("scores", "sigma"), METHODS, ids=[*SCORES, "unequal"])
-may_collapse = pytest.mark.filterwarnings("ignore:the noise is as large")
+may_collapse = pytest.mark.filterwarnings("ignore:The noise is as large")
 
 
 def rms(a):
@@ -164,11 +164,18 @@ def test_small_noise_moves_no_value_by_more_than_a_few_sigma(scores, sigma, scal
 @every_method
 @pytest.mark.parametrize("scale", [3, 100, 1e12])
 def test_large_noise_collapses_with_a_warning(scores, sigma, scale):
+    sigma = np.maximum(sigma, 3 / scale)  # or the most precise rows would show the signal
     with pytest.warns(UserWarning, match="noise is as large as the spread") as caught:
         d = ots.fit(Y, scale * sigma, scores=scores)
     assert caught[0].filename == __file__
     assert rms(d(Y, scale * sigma) - Y.mean()) < 0.5 * Y.std()
     ots.fit(Y, 1.0, scores=d.scores, order=d.order)  # what it reports can be asked for
+
+
+def test_large_noise_that_precise_rows_contradict_is_scaled_down():
+    with pytest.warns(ots.FitWarning, match="overstated"):
+        x = ots.denoise(Y, 3 * SIGMA)
+    assert ots.wasserstein(x, X) < ots.wasserstein(Y, X)
 
 
 def test_many_overstated_sigmas_hide_no_signal():
@@ -226,7 +233,7 @@ def test_any_number_of_workers_gives_the_same_bits(per_row):
 @pytest.mark.skipif(sys.platform != "linux", reason="forking is safe only on Linux")
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_forked_child_can_use_threads_after_its_parent():
-    job = partial(ots.denoise, np.resize(Y, 1_100_000), 0.1, workers=2)
+    job = partial(ots.denoise, np.random.default_rng(9).normal(size=1_100_000), 0.1, workers=2)
     expected = job()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert np.array_equal(pool.apply_async(job).get(timeout=60), expected)

@@ -172,6 +172,6 @@ def test_size_does_not_grow_with_the_data(per_row):
     rng = np.random.default_rng(2)
     y = 30 * rng.normal(size=2_000_000)
     sigma = rng.lognormal(size=len(y)) if per_row else 1.0
-    d = ots.fit(y, sigma)
+    d = ots.fit(y + sigma * rng.normal(size=len(y)), sigma)
     d(y[:5], 1.0)  # what a call caches must not be pickled
     assert len(pickle.dumps(d)) < 600_000

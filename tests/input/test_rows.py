@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import ot_shrink as ots
-from ot_shrink._map import band
+from ot_shrink._map import refits
 
 Y = np.random.default_rng(0).integers(0, 30, 60).astype(float)
 SIGMA = np.full(60, 3.0)
@@ -26,7 +26,7 @@ def denoiser():
 @pytest.fixture(params=[*SCORES, "call", "posterior_mean", "band"])
 def door(request, denoiser, monkeypatch):
     """A function of y and sigma that returns one value for each row."""
-    monkeypatch.setattr(band, "REFITS", 1)
+    monkeypatch.setattr(refits, "REFITS", 1)
     members = {
         "call": denoiser,
         "posterior_mean": denoiser.posterior_mean,

@@ -1,6 +1,6 @@
 """The Newton kernel, against a log posterior written from the definition."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_normal, norm
 
 from ot_shrink._input.rows import checked_rows
+from ot_shrink._noise.shape import Shape
 from ot_shrink._prior import family, gaussians, logspline, stretch
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.search import BINNING
@@ -15,7 +16,7 @@ from ot_shrink._summary.passes import LocalSource, summarise
 
 
 def binned(y, sigma):
-    return Bins.of(summarise(LocalSource(checked_rows(y, sigma), 1)), BINNING)
+    return Bins.of(summarise(LocalSource(checked_rows(y, sigma), 1)), BINNING, Shape.gaussian())
 
 
 @pytest.fixture(scope="module")
@@ -37,9 +38,10 @@ def log_posterior(model, bins, theta):
     total = -theta @ model.precision @ theta / 2 + bins.count * np.log(2 * np.pi) / 2
     for group, sigma in bins.groups:
         weights, means, sds = mixture_at(model, theta, bins.noise_score(sigma))
-        spread = np.sqrt(sds**2 + model.offset[3] * bins.noise[group, None])
-        terms = norm.logpdf(bins.values[group, None], means, spread)
-        total += bins.counts[group] @ logsumexp(terms, b=weights, axis=1)
+        noise = bins.shape.sds[:, None] ** 2 * bins.variances[group, None, None]
+        terms = norm.logpdf(bins.values[group, None, None], means, np.sqrt(sds**2 + noise))
+        shares = np.outer(bins.shape.shares, weights)
+        total += bins.weights[group] @ logsumexp(terms, b=shares, axis=(1, 2))
     return total
 
 
@@ -52,7 +54,7 @@ FITS = {
     "atoms": lambda bins: next(f for f in gaussians.search(bins, -np.inf) if f.family.atoms),
     "slopes": lambda bins: gaussians.search(bins, -np.inf, sloped=True)[1],
     "stretch": lambda bins: stretch.search(bins)[1],
-    "growing noise": lambda bins: stretch.search(bins, 0.3)[1],
+    "Student noise": lambda bins: stretch.search(replace(bins, shape=Shape.student(5)))[1],
     "stretch and atom": lambda bins: stretch.search_with_atom(bins, sparse_guess())[1],
     "log-spline": lambda bins: logspline.search(bins, -np.inf)[1],
 }
@@ -61,12 +63,15 @@ FITS = {
 @pytest.mark.parametrize("name", FITS)
 def test_kernel_finds_the_mode_and_its_curvature(name, bins, cpu_path, monkeypatch):
     rough = FITS[name](bins)
+    bins = rough.bins
     monkeypatch.setattr(family, "TOLERANCE", 1e-8)
     fit = rough.family.fit(bins, rough.theta, 500)
     model, theta = fit.family, fit.theta
     assert fit.converged
     assert fit.height == pytest.approx(log_posterior(model, bins, theta), abs=1e-6)
-    np.testing.assert_allclose(fit.law, mixture_at(model, theta, 0), rtol=1e-10, atol=1e-12)
+    np.testing.assert_allclose(
+        astuple(fit.law), mixture_at(model, theta, 0), rtol=1e-10, atol=1e-12
+    )
 
     # Steps of a tenth of a standard error or less, along the prior's own axes.
     strengths, axes = np.linalg.eigh(model.precision)
@@ -93,7 +98,9 @@ def test_evidence_is_exact_when_only_a_mean_is_unknown():
     y = np.random.default_rng(1).normal(0.7, 1.2, size=60)
     offset, design = family.blank(1, 1)
     offset[family.SD], design[family.MEAN] = np.log(0.5), 1
-    fit = family.Family("mean", offset, design, np.eye(1) / 4, 0).fit(binned(y, 1.0), np.zeros(1))
+    fit = family.Family("mean", "a mean", offset, design, np.eye(1) / 4, 0).fit(
+        binned(y, 1.0), np.zeros(1)
+    )
     exact = multivariate_normal(np.zeros(60), 1.25 * np.eye(60) + 4).logpdf(y)
     assert fit.evidence - 30 * np.log(2 * np.pi) == pytest.approx(exact, abs=1e-6)
 
