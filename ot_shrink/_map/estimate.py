@@ -19,9 +19,10 @@ from ot_shrink._noise.noise import Noise
 from ot_shrink._posterior.average import mean_posterior, pooled_prior
 from ot_shrink._posterior.block import Posteriors
 from ot_shrink._prior.bins import Bins
+from ot_shrink._prior.blend import Blend
 from ot_shrink._prior.normal import normal_fit
 from ot_shrink._prior.prior import Prior
-from ot_shrink._prior.search import BINNING, Blend
+from ot_shrink._prior.search import BINNING
 from ot_shrink._prior.support import Support
 from ot_shrink._summary.sample import Sample
 from ot_shrink._summary.warp import Warp

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ot_shrink._notes import Note
-from ot_shrink._prior.search import Blend
+from ot_shrink._prior.blend import Blend
 from ot_shrink._types import Floats
 
 VISIBLE = 0.2  # a smaller change, in sds of the signal or in the log of one, is not worth naming

@@ -7,7 +7,6 @@ stays as uncertain as the processes' amplitudes make it.
 """
 
 import math
-import os
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,11 +22,15 @@ from ot_shrink._types import Floats
 DRAWS = 400  # in opposite pairs; an interval's width is then known to about 6%
 CELL_SCORES = np.linspace(-4.2, 4.2, 85)  # the quantiles at these normal scores cut the law
 EVEN_CELLS = 40  # further cuts, for the gaps between humps
-# Amplitudes, at 2,000 rows, and lengths in sds of the signal, of Matérn processes of order 3/2.
-TILT, TILT_LENGTH = float(os.environ.get("TI", 0.55)), float(os.environ.get("TL", 0.3))
-SHIFT, SHIFT_LENGTH = float(os.environ.get("SH", 0.05)), 0.5  # the amplitude is in sds too
-SHRINKING = 0.1  # the power of the rows by which they fall, as the fit takes up more detail
-FREE = 3.0  # the prior sd of what is left to the data alone
+# Amplitudes at a strength of 1, and lengths in sds of the signal, of Matérn processes of order 3/2.
+TILT, TILT_LENGTH = 0.55, 0.3
+SHIFT, SHIFT_LENGTH = 0.05, 0.5  # the amplitude is in sds too
+# The strength for each unit of roughness that is seen, and that could be hidden. They are the
+# least at which the band held humps that the noise conceals, and are generous for smooth laws.
+SEEN, HIDDEN, MOST_STRENGTH = 2.9, 1.2, 2.0
+OUTLINE = 0.3  # in sds: the blur under which roughness is measured, so that an atom's is finite
+SHRINKING = 0.1  # the power of the rows by which it falls, as the fit takes up more detail
+FREE_TILT, FREE_SHIFT = 3.0, 0.09  # the prior sds of the terms that set the mean and the variance
 NULL_SD = 1.0  # of a further change in the null's log odds
 
 
@@ -65,19 +68,21 @@ class Perturbations:
         total = np.sum(masses * density, axis=1, keepdims=True) + 1e-300
         by_tilt, by_shift = masses * density / total - masses, masses * slope / total
         z = (plain.centres - pooled.mean) / pooled.sd
-        tilt, shift = _roots(z, plain.has_null, (2000 / max(counts.sum(), 100)) ** SHRINKING)
+        tilt, shift = _roots(z, plain.has_null, _roughness(pooled, counts, variances))
         bases = [(by_tilt, tilt), (by_shift, pooled.sd * shift)]
         if plain.has_trend:
             score = plain._noise_score(sizes)[:, None]
             bases += [
-                (score * by_tilt, tilt[:, :3] / FREE),
-                (score * by_shift, pooled.sd * shift[:, :2] / FREE),
+                (score * by_tilt, tilt[:, :3] / FREE_TILT),
+                (score * by_shift, pooled.sd * shift[:, :2] / FREE_TILT),
             ]
         scores = np.hstack([by_cell @ root for by_cell, root in bases])
         information = scores.T * counts @ scores + np.eye(scores.shape[1])
         strengths, axes = np.linalg.eigh(information)
         normals = rng.standard_normal((DRAWS // 2, len(axes)))
-        draws = np.vstack([normals, -normals]) @ (axes / np.sqrt(np.maximum(strengths, 1)) @ axes.T)
+        root = axes / np.sqrt(np.maximum(strengths, 1)) @ axes.T
+        # The draws centre on any detail that the data hint at, and the fit has smoothed away.
+        draws = (np.vstack([normals, -normals]) + counts @ scores @ root) @ root
 
         parts = np.split(draws, np.cumsum([root.shape[1] for _, root in bases])[:-1], axis=1)
         fields = [part @ root.T for part, (_, root) in zip(parts, bases, strict=True)]
@@ -197,9 +202,23 @@ def _prior(region: Region, size: float) -> Mixture:
 
 def _extent(law: Mixture) -> tuple[float, float]:
     heavy = law.weights > 1e-7
-    return float(np.min((law.means - 5 * law.sds)[heavy])), float(
-        np.max((law.means + 5 * law.sds)[heavy])
-    )
+    means, reach = law.means[heavy], 5 * law.sds[heavy]
+    return float(np.min(means - reach)), float(np.max(means + reach))
+
+
+def _roughness(law: Mixture, counts: Floats, variances: Floats) -> float:
+    """Return the processes' strength: a law that is far from normal in outline has detail too.
+
+    The distance is the excess of its Fisher information over a normal law's. A kurtosis that the
+    data could have missed counts as well.
+    """
+    outline = law.with_noise(OUTLINE * law.sd)
+    x, step = np.linspace(-5, 5, 101, retstep=True)
+    density, slope = outline.tails(law.mean + law.sd * x)[2:]
+    information = step * law.sd * np.sum(slope**2 / (density + 1e-300))
+    seen = max(information * outline.sd**2 - 1, 0) * (2000 / max(counts.sum(), 100)) ** SHRINKING
+    hidden = 24 / (counts @ (1 + variances / law.sd**2) ** -4.0 + 1e-9)
+    return min(SEEN * seen + HIDDEN * math.sqrt(hidden), MOST_STRENGTH)
 
 
 def _roots(z: Floats, has_null: bool, strength: float) -> tuple[Floats, Floats]:
@@ -212,12 +231,10 @@ def _roots(z: Floats, has_null: bool, strength: float) -> tuple[Floats, Floats]:
     is_null = (np.arange(len(z)) == len(z) - 1) & has_null
     bent = np.hypot(1, z)  # grows as z² near the centre, and no faster than z in a long tail
     tilt = np.column_stack(
-        [FREE * z, FREE * bent, NULL_SD * is_null, strength * TILT * matern(TILT_LENGTH)]
+        [FREE_TILT * z, FREE_TILT * bent, NULL_SD * is_null, strength * TILT * matern(TILT_LENGTH)]
     )
-    shift = np.column_stack(
-        [np.full(len(z), FREE), FREE * z, strength * SHIFT * matern(SHIFT_LENGTH)]
-    )
-    shift[:, :2] *= float(os.environ.get("FS", 0.03))
+    line = FREE_SHIFT * np.vander(z, 2, increasing=True)
+    shift = np.column_stack([line, strength * SHIFT * matern(SHIFT_LENGTH)])
     return tilt, shift * ~is_null[:, None]
 
 

@@ -11,7 +11,7 @@ from ot_shrink._noise.scale import Scale
 from ot_shrink._noise.shape import Shape
 from ot_shrink._prior.normal import normal_fit
 from ot_shrink._prior.null import Null
-from ot_shrink._prior.trend import Trend, evidenced_span
+from ot_shrink._prior.trend import Trend, evidenced_span, fit_trend
 from ot_shrink._summary.binning import Binning
 from ot_shrink._summary.points import Points
 from ot_shrink._summary.sample import Sample
@@ -49,6 +49,11 @@ class Bins(Points):
             and replace(self.null, positions=(self.null.positions - location) / scale),
             log_odds=self.log_odds + trend.log_odds - float(self.weights @ np.log(scale)),
         )
+
+    def fitted_trend(self) -> Trend:
+        """Return how the signal's location and scale follow sigma, null rows aside."""
+        points = self.values, self.variances, self.slab.weights, self.sigmas
+        return fit_trend(*points, self.scale, self.span, sparse=self.null is not None)
 
     def on(self, scale: Scale) -> "Bins":
         """Return the values on another scale, where the noise has the sizes that it had."""

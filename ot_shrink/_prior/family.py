@@ -96,6 +96,7 @@ class Family:
         following = np.exp(log_weights - total) @ self.design[WEIGHT]
         family.offset[WEIGHT, -1] = total - following @ start[:size] + bins.null.log_odds
         family.design[WEIGHT, -1, : size + 1] = *following, 1
+        family.offset[SD, -1] = math.log(max(bins.null.width, ATOM) * bins.resolution)
         if bins.null.has_trend:
             slopes = np.zeros_like(family.design) if family.slopes is None else family.slopes
             slopes[WEIGHT, -1, -1] = 1
@@ -180,6 +181,11 @@ class Fit:
         if not self.bins.null:
             return 0.0
         return float(self.whole.law(self.theta, self.bins.noise_score(sigma)).weights[-1])
+
+    def peak_sd(self, sigma: float) -> float:
+        """Return the sd of those rows, which is 0 unless a peak stands in for the atom."""
+        width = self.bins.null.width if self.bins.null else 0.0
+        return width * self.bins.resolution * float(self.bins.trend.at(np.array(sigma))[1])
 
     def law_at(self, sigma: float) -> Mixture:
         """Return the signal's law for rows with this sigma, null rows aside."""

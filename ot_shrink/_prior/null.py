@@ -1,7 +1,6 @@
 """A null: an atom at a known value, beside a law of any family, which is then called the slab."""
 
 import math
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from ot_shrink._types import Floats
 
 # The prior of the null's log odds. A narrow peak gives the same data as an atom, and to miss an
 # atom is to call false signs, so it leans toward the null, as Stephens (2017) does.
-LOG_ODDS, LOG_ODDS_SD = float(os.environ.get("LO", 1.0)), float(os.environ.get("LS", 1.5))
+LOG_ODDS, LOG_ODDS_SD = 1.0, 1.5
 SLOPE_SD = 0.7  # for each sd of log sigma
 PILOT_STEPS = 25
 
@@ -23,6 +22,7 @@ class Null:
     positions: Floats  # which differ once a trend has been taken out
     slab: Floats  # a first guess at the share of a point's rows that are not null
     log_odds: float = LOG_ODDS
+    width: float = 0.0  # in sds of the noise, if it is not an atom after all, but a narrow peak
     has_trend: bool = False  # whether the log odds may follow log sigma
 
 

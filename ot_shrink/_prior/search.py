@@ -1,22 +1,18 @@
 """The signal's law: fits from three families, weighted by their evidence."""
 
 import math
-import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ot_shrink._laws.mixture import Mixture
 from ot_shrink._noise.noise import Noise
-from ot_shrink._notes import Note
-from ot_shrink._prior import gaussians, logspline, stretch
+from ot_shrink._prior import bounded, gaussians, logspline, null_forms, stretch
 from ot_shrink._prior.bins import Bins
-from ot_shrink._prior.family import ATOM, Fit, best
+from ot_shrink._prior.blend import Blend
+from ot_shrink._prior.family import Fit, best
 from ot_shrink._prior.noise_form import likelier_noise
-from ot_shrink._prior.null import Null, slab_shares
-from ot_shrink._prior.prior import Prior
 from ot_shrink._prior.support import Support
-from ot_shrink._prior.trend import Trend, fit_trend, inequality
+from ot_shrink._prior.trend import Trend, inequality
 from ot_shrink._summary.binning import Binning
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
@@ -32,61 +28,6 @@ COUNTED_ROWS = 25  # and for counts, times 4 events a row: their noise is only r
 NEGLIGIBLE = 0.02  # taken off each weight, so that a fit fades out instead of vanishing
 FINAL_STEPS = 300
 HOPELESS = 30.0  # in log evidence: a trend, or the lack of one, so far behind is not pursued
-NO_NULL_COST = float(
-    os.environ.get("NN", 1.0)
-)  # in log evidence, for a law without the null that was allowed for
-ALL_NULL_ODDS = 12.0  # the log odds that stand for a table of nothing but null rows
-SLOPED_NULL_COST = 1.0
-NEAR_NULL = 0.5  # in sds of the noise: an atom or a peak so close would pass for the null
-LEAK_COST, MOST_LEAK_COST = 100.0, 8.0  # in log evidence, for each share of a law beyond a bound
-NEAR_BOUND = 5.0  # in sds of the signal, from its mean: a farther bound shapes nothing
-MAX_SIZES = 20  # at which a prior with a trend is stored
-
-
-@dataclass(frozen=True)
-class Blend:
-    """The fits that the data support, under one noise."""
-
-    fits: list[Fit]
-    weights: Floats
-    bins: Bins
-    noise: Noise
-    support: Support  # on the noise's scale
-    notes: list[Note]  # on the noise
-
-    @property
-    def main(self) -> Fit:
-        """The heaviest fit."""
-        return self.fits[int(np.argmax(self.weights))]
-
-    @property
-    def converged(self) -> bool:
-        """Whether most of the weight is on fits that reached their mode."""
-        return bool(self.weights @ [fit.converged for fit in self.fits] > 0.5)
-
-    @property
-    def name(self) -> str:
-        """The heaviest fit's family."""
-        name = self.main.family.name
-        return f"mostly {name}" if any(fit.family.name != name for fit in self.fits) else name
-
-    def prior(self) -> Prior:
-        """Return the fits as one mixture, at each size of noise that makes a difference."""
-        sizes = np.ones(1)
-        if any(fit.has_trend for fit in self.fits):
-            sizes = np.unique(np.clip(self.bins.sigmas, *self.bins.span))
-            sizes = sizes[np.unique(np.linspace(0, len(sizes) - 1, MAX_SIZES).round().astype(int))]
-        return Prior.of(sizes, [self._law_at(size) for size in sizes], self.support.null)
-
-    def _law_at(self, size: float) -> Mixture:
-        laws = [fit.law_at(size) for fit in self.fits]
-        if self.support.null is None:
-            return Mixture.of(laws, self.weights)
-        nulls = self.weights * [fit.null_share(size) for fit in self.fits]
-        atom = Mixture(
-            np.ones(1), np.array([self.support.null]), np.array([ATOM * self.bins.resolution])
-        )
-        return Mixture.of([*laws, atom], np.r_[self.weights - nulls, nulls.sum()])
 
 
 def fit_prior(
@@ -125,88 +66,16 @@ def _likelihood_bins(sample: Sample, noise: Noise, trend_limit: float) -> Bins:
 
 
 def _search(bins: Bins, support: Support) -> list[Fit]:
-    """Return fits with and without the null, at odds that follow the ``support``."""
-    versions = [(bins, _trend(bins))]
-    if support.null is not None:
-        versions = [
-            _with_null(bins, support.null),
-            (replace(bins, log_odds=-NO_NULL_COST), versions[0][1]),
-        ]
+    """Return fits of each family: with and without any null, and within any bounds."""
+    versions: list[Bins] = []
     fits: list[Fit] = []
-    for version, trend in versions:
-        fits += _laws(version, trend, best(fits).evidence if fits else -math.inf)
-        if version.null:
-            fits += _other_nulls(version, best(fits))
-    fits = [_weighed(fit, support) for fit in fits]
-    if support.is_bounded:
-        leader = best(fits)
-        for bound, side in (support.low, 1), (support.high, -1):
-            if abs(leader.law_at(1.0).mean - bound) < NEAR_BOUND * bins.scale:
-                for version, _ in versions:
-                    fits += [
-                        _weighed(f, support)
-                        for f in stretch.search_from_bound(version, bound, side)
-                    ]
-    return fits
-
-
-def _trend(bins: Bins) -> Trend:
-    return fit_trend(
-        bins.values, bins.variances, bins.slab.weights, bins.sigmas, bins.scale, bins.span
-    )
-
-
-def _with_null(bins: Bins, null: float) -> tuple[Bins, Trend]:
-    """Return the bins with a null, and the trend of the other rows. Each refines the other."""
-    trend, positions = Trend(), np.full(len(bins), null)
-    for _ in range(3):
-        slab = slab_shares(bins.values, bins.variances, bins.weights, bins.sigmas, null, trend)
-        bins = replace(bins, null=Null(positions, slab))
-        if not (trend := _trend(bins)).terms:
-            break
-    return bins, trend
-
-
-def _other_nulls(bins: Bins, leader: Fit) -> list[Fit]:
-    """Fit a null that holds every row, and one whose share follows sigma."""
-    assert bins.null
-    assert leader.bins.null
-    fits = [gaussians.normal(replace(bins, null=replace(bins.null, log_odds=ALL_NULL_ODDS)))]
-    if bins.span[1] > bins.span[0] and inequality(bins.sigmas, bins.weights) > 0.1:
-        null, log_odds = (
-            replace(leader.bins.null, has_trend=True),
-            leader.bins.log_odds - SLOPED_NULL_COST,
-        )
-        fits.append(
-            leader.family.fit(
-                replace(leader.bins, null=null, log_odds=log_odds), np.r_[leader.theta, 0]
-            )
-        )
-    return fits
-
-
-def _weighed(fit: Fit, support: Support) -> Fit:
-    """Charge a fit for what it puts beyond a bound, and for a spike that mimics the null."""
-    law, cost = fit.law_at(1.0), 0.0
-    if support.is_bounded:
-        # An atom may lie a hair beyond a bound, and then stands for one on it.
-        blurred = law.with_noise(1e-9)
-        slack = np.where(law.sds < 2 * ATOM * fit.bins.resolution, fit.bins.resolution / 4, 0)
-        below = replace(blurred, means=law.means + slack).tails(
-            np.array([max(support.low, -1e100)])
-        )[0, 0]
-        above = replace(blurred, means=law.means - slack).tails(
-            np.array([min(support.high, 1e100)])
-        )[1, 0]
-        cost += min(LEAK_COST * (below + above) * (1 - fit.null_share(1.0)), MOST_LEAK_COST)
     if support.null is not None:
-        near = np.hypot(law.means - support.null, law.sds) < NEAR_NULL * fit.bins.resolution
-        cost += (
-            float(os.environ.get("SP", 5))
-            * float(law.weights @ near)
-            * (fit.null_share(1.0) < 0.99)
-        )
-    return replace(fit, evidence=fit.evidence - cost, cost=cost)
+        sparse, trend = null_forms.with_null(bins, support.null)
+        fits += _laws(sparse, trend, -math.inf)
+        fits += null_forms.search(sparse, best(fits))
+        versions, bins = [sparse], replace(bins, log_odds=-null_forms.ABSENT_COST)
+    fits += _laws(bins, bins.fitted_trend(), best(fits).evidence if fits else -math.inf)
+    return bounded.search([*versions, bins], fits, support) if support.is_bounded else fits
 
 
 def _finished(fit: Fit) -> Fit:

@@ -68,9 +68,19 @@ def evidenced_span(
 
 
 def fit_trend(
-    values: Floats, noise: Floats, counts: Floats, sigmas: Floats, sd: float, span: Floats
+    values: Floats,
+    noise: Floats,
+    counts: Floats,
+    sigmas: Floats,
+    sd: float,
+    span: Floats,
+    *,
+    sparse: bool = False,
 ) -> Trend:
-    """Fit m and s to the first two moments, within ``span``; ``sd`` is the signal's overall."""
+    """Fit m and s to the first two moments, within ``span``; ``sd`` is the signal's overall.
+
+    The counts of ``sparse`` effects are a guess that hides a slope in s, so that has a lower bar.
+    """
     strength = inequality(sigmas, counts)
     nodes, group = np.unique(np.clip(sigmas, *span), return_inverse=True)
     if strength == 0 or nodes[-1] < 1.001 * nodes[0]:
@@ -93,7 +103,7 @@ def fit_trend(
         dispersion = max(float(np.average(misfit**2, weights=counts)), 2.0)
         weights = counts * (signal / total) ** 2 / dispersion
         target = log_variance[group] + misfit * total / signal
-        fitted, more = smoothed(target, weights, LIKELY_BARS if terms else BARS)
+        fitted, more = smoothed(target, weights, LIKELY_BARS if terms or sparse else BARS)
         log_variance += np.clip(fitted - log_variance, -1.5, 1.5)
 
     if not terms + more:

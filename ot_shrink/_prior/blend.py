@@ -1,0 +1,66 @@
+"""Several fits as one prior, each weighted by its evidence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ot_shrink._laws.mixture import Mixture
+from ot_shrink._noise.noise import Noise
+from ot_shrink._notes import Note
+from ot_shrink._prior.bins import Bins
+from ot_shrink._prior.family import ATOM, Fit
+from ot_shrink._prior.prior import Prior
+from ot_shrink._prior.support import Support
+from ot_shrink._types import Floats
+
+MAX_SIZES = 20  # at which a prior with a trend is stored
+
+
+@dataclass(frozen=True)
+class Blend:
+    """The fits that the data support, under one noise."""
+
+    fits: list[Fit]
+    weights: Floats
+    bins: Bins
+    noise: Noise
+    support: Support  # on the noise's scale
+    notes: list[Note]  # on the noise
+
+    @property
+    def main(self) -> Fit:
+        """The heaviest fit."""
+        return self.fits[int(np.argmax(self.weights))]
+
+    @property
+    def converged(self) -> bool:
+        """Whether most of the weight is on fits that reached their mode."""
+        return bool(self.weights @ [fit.converged for fit in self.fits] > 0.5)
+
+    @property
+    def name(self) -> str:
+        """The heaviest fit's family."""
+        name = self.main.family.name
+        return f"mostly {name}" if any(fit.family.name != name for fit in self.fits) else name
+
+    def prior(self) -> Prior:
+        """Return the fits as one mixture, at each size of noise that makes a difference."""
+        sizes = np.ones(1)
+        if any(fit.has_trend for fit in self.fits):
+            sizes = np.unique(np.clip(self.bins.sigmas, *self.bins.span))
+            sizes = sizes[np.unique(np.linspace(0, len(sizes) - 1, MAX_SIZES).round().astype(int))]
+        return Prior.of(sizes, [self._law_at(size) for size in sizes], self.support.null)
+
+    def _law_at(self, size: float) -> Mixture:
+        laws = [fit.law_at(size) for fit in self.fits]
+        if self.support.null is None:
+            return Mixture.of(laws, self.weights)
+        shares = self.weights * [fit.null_share(size) for fit in self.fits]
+        sds = np.array([fit.peak_sd(size) for fit in self.fits])
+        peaks = sds > 0
+        central = Mixture(
+            np.r_[shares[peaks], shares[~peaks].sum()],
+            np.full(peaks.sum() + 1, self.support.null),
+            np.r_[sds[peaks], ATOM * self.bins.resolution],
+        )
+        return Mixture.of([*laws, central], np.r_[self.weights - shares, 1])
