@@ -7,6 +7,7 @@ from ot_shrink._prior.blend import Blend
 from ot_shrink._types import Floats
 
 VISIBLE = 0.2  # a smaller change, in sds of the signal or in the log of one, is not worth naming
+BOTH_WAYS = 1 / 3  # of a trend's main change: a smaller turn may be only the spline's wiggle
 
 COLLAPSE = Note(
     "The noise is as large as the spread of y, so there is no sign of a signal and the values "
@@ -41,7 +42,7 @@ def of_prior(blend: Blend, unit: float) -> list[Note]:
 
 
 def _course(values: Floats) -> str:
-    change = values[-1] - values[0]
-    if abs(change) < np.ptp(values) / 2:
+    rise, fall = (np.max(v - np.minimum.accumulate(v)) for v in (values, -values))
+    if min(rise, fall) > BOTH_WAYS * max(rise, fall):
         return "rises and falls"
-    return "rises" if change > 0 else "falls"
+    return "rises" if rise > fall else "falls"

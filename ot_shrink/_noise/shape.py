@@ -7,7 +7,7 @@ import numpy as np
 
 from ot_shrink._types import Floats
 
-NORMALS = 3  # enough to follow Student's law out to its one-in-10,000 quantile
+NORMALS = 3  # at 5 degrees of freedom, these give Student's tails to 30%, down to 1 in 1,000
 
 
 class Shape(NamedTuple):

@@ -1,0 +1,99 @@
+"""Each part of the search earns its place: without it, some kind of signal comes out worse."""
+
+import numpy as np
+import pytest
+
+import ot_shrink as ots
+from ot_shrink._prior import gaussians, logspline, search, stretch
+
+
+def without_stretch(patch):
+    patch.setattr(stretch, "LOG_ODDS", -1e3)
+
+
+def without_gaussians(patch):
+    patch.setattr(gaussians, "COMPONENT_COST", 1e6)
+
+
+def without_atoms(patch):
+    patch.setattr(gaussians, "_with_atoms", lambda fit: [])
+
+
+def without_stretch_beside_an_atom(patch):
+    patch.setattr(stretch, "search_with_atom", lambda *_: [])
+
+
+def without_log_spline(patch):
+    patch.setattr(logspline, "search", lambda *_: [])
+
+
+def without_prior_odds(patch):
+    patch.setattr(gaussians, "COMPONENT_COST", 0)
+    patch.setattr(gaussians, "ATOM_COST", 0)
+
+
+def without_blending(patch):
+    patch.setattr(search, "_supported", lambda fits: ([search.best(fits)], np.ones(1)))
+
+
+def without_cap_on_rows(patch):
+    patch.setattr(search, "POOLED_ROWS", np.inf)
+    patch.setattr(search, "BLURRED_ROWS", np.inf)
+
+
+def skewed(rng):
+    return rng.exponential(size=5000), 0.7
+
+
+def changing_mix(rng):
+    """Two kinds of row, of which the noisier rows are more often the lower."""
+    t = rng.normal(size=5000)
+    return rng.normal(np.where(rng.logistic(2 * t) > 0, -1, 1), 0.3), 0.6 * np.exp(0.5 * t)
+
+
+def spikes(rng):
+    return rng.choice([-1.0, 1.0], 5000), 0.5
+
+
+def sparse(rng):
+    return (rng.random(20_000) < 0.5) * (1 + rng.exponential(1.5, 20_000)), 0.4
+
+
+def ripples(rng):
+    return rng.normal(2 * rng.integers(0, 16, 20_000), 0.4), 0.5
+
+
+def flat(rng):
+    return rng.uniform(-1.7, 1.7, 500), 0.7
+
+
+def huge(rng):
+    return rng.gamma(4, 0.5, 10**6), np.geomspace(0.05, 5, 10**6)
+
+
+def mean_error(case, draws):
+    errors = []
+    for rng in map(np.random.default_rng, range(draws)):
+        x, sigma = case(rng)
+        errors.append(ots.wasserstein(ots.denoise(rng.normal(x, sigma), sigma), x))
+    return np.mean(errors)
+
+
+@pytest.mark.filterwarnings("ignore:The fit of the signal's law did not converge")
+@pytest.mark.parametrize(
+    ("remove", "case", "draws", "loss"),
+    [
+        (without_stretch, skewed, 4, 1.3),
+        (without_gaussians, changing_mix, 3, 1.3),
+        (without_atoms, spikes, 4, 1.1),
+        (without_stretch_beside_an_atom, sparse, 4, 1.2),
+        (without_log_spline, ripples, 2, 1.3),
+        (without_prior_odds, flat, 10, 1.1),
+        (without_blending, flat, 20, 1.03),
+        (without_cap_on_rows, huge, 1, 1.3),
+    ],
+)
+def test_error_grows(monkeypatch, remove, case, draws, loss):
+    whole = mean_error(case, draws)
+    remove(monkeypatch)
+    assert mean_error(case, draws) > loss * whole
