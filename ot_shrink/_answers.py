@@ -188,7 +188,7 @@ def _blocks(column: Any) -> Iterator[Floats]:
 
 def _at_most(model: RowModel, y: Floats, sigma: Floats, x: Floats) -> Floats:
     below, at, above = model.masses(y, sigma, x)
-    return np.where(above < 0.5, 1 - above, below + at)
+    return np.asarray(np.where(above < 0.5, 1 - above, below + at))
 
 
 def _above(model: RowModel, y: Floats, sigma: Floats, x: Floats) -> Floats:

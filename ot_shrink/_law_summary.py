@@ -114,7 +114,7 @@ def _variances(estimate: float, half: float) -> Floats:
         return np.array([estimate, 0, estimate + (1 + POWER) * half])
     ratio = half / estimate
     low = min((1 - POWER * ratio) ** (1 / POWER), (1 - ratio**2) ** 2)
-    return estimate * np.array([1, low, (1 + POWER * ratio) ** (1 / POWER)])
+    return np.array([estimate, estimate * low, estimate * (1 + POWER * ratio) ** (1 / POWER)])
 
 
 def rounded(figure: Figure) -> list[str]:

@@ -63,7 +63,7 @@ class Ranks:
         )
         around = np.outer([-1, 1], width * BLURS[1::2]) + edges[[0, -1], None]
         knots = np.union1d(
-            steps.refined(np.linspace(*ends, 129)), np.r_[steps.means, around.ravel()]
+            steps.refined(np.linspace(ends[0], ends[1], 129)), np.r_[steps.means, around.ravel()]
         )
         table = [first + steps.with_noise(blur).tails(knots)[0] for blur in width * BLURS]
         return knots, width * BLURS, np.array(table)

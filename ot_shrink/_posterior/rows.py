@@ -1,8 +1,8 @@
 """Questions about each row's signal, answered in the data's units.
 
-A row falls in one region. Without noise, or in a region without a prior, its posterior is the
-normal law of its own y and sigma. So is that of a row far beyond all that were fitted, in shape:
-the prior says nothing out there, so it is the outermost row's posterior, moved along.
+A row falls in one region. If that has no prior, the row's posterior is the normal law of its own y
+and sigma. The prior says nothing far beyond all fitted rows, so a row out there gets the outermost
+row's posterior, moved along.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ot_shrink._floats import finite
 from ot_shrink._posterior.block import Posteriors
@@ -18,6 +19,7 @@ from ot_shrink._prior.support import Support
 from ot_shrink._types import Floats, Indices
 
 BLOCK_CELLS = 1 << 15  # rows times components: a block then stays in the processor's cache
+FAR = 10.0  # in sigmas: a bound this far from a row holds nothing back
 
 
 class Batch(NamedTuple):
@@ -41,12 +43,9 @@ class RowModel:
         """Return the standard deviations."""
         out = np.where(_is_exact(y, sigma), 0.0, np.nan)
         for rows, posteriors, to_scale, from_scale, _ in self.batches(y, sigma):
-            low, high = (
-                float(to_scale(np.full(1, end))[0]) for end in (self.support.low, self.support.high)
-            )
-            mean, variance = posteriors.moments(
-                low if low > -1e99 else -np.inf, high if high < 1e99 else np.inf
-            )
+            ends = self.support.low, self.support.high
+            low, high = (to_scale(np.full(1, end))[0] if np.isfinite(end) else end for end in ends)
+            mean, variance = posteriors.moments(low, high)
             sd = np.sqrt(variance)
             out[rows] = from_scale(mean + sd) / 2 - from_scale(mean - sd) / 2
         return out
@@ -104,8 +103,10 @@ class RowModel:
                 yield Batch(rows[some], posteriors, region.to_scale, region.from_scale, region)
 
     def _flat(self, y: Floats, sigma: Floats, rows: Indices) -> Iterator[Batch]:
-        """Yield normal posteriors, each in its own units. Bounds would differ in those."""
-        for some in np.array_split(rows, len(rows) if self.support.is_bounded else 1):
+        """Yield normal posteriors in their own units, in which a bound differs from row to row."""
+        clear = np.minimum(y[rows] / 2 - self.support.low / 2, self.support.high / 2 - y[rows] / 2)
+        free = clear / (FAR / 2) > sigma[rows]
+        for some in filter(len, [rows[free], *rows[~free, None]]):
             centre, unit = y[some], sigma[some]
 
             def to_scale(x: Floats, centre: Floats = centre, unit: Floats = unit) -> Floats:
@@ -127,8 +128,8 @@ class RowModel:
         return np.where(is_null, self.support.null, x)
 
 
-def _is_exact(y: Floats, sigma: Floats) -> Floats:
-    return ~np.isnan(y) & (sigma == 0)
+def _is_exact(y: Floats, sigma: Floats) -> NDArray[np.bool_]:
+    return np.asarray(~np.isnan(y) & (sigma == 0))
 
 
 def _updated(region: Region, values: Floats, sizes: Floats) -> Posteriors:
@@ -142,8 +143,6 @@ def _updated(region: Region, values: Floats, sizes: Floats) -> Posteriors:
             found.null_mass[far] *= np.exp(np.minimum((nearer - z) * (nearer + z) / 2, 0))
         weights = found.components[far, 0] + 1e-300
         total = weights.sum(axis=1) + found.null_mass[far]
-        found.components[far, 0], found.null_mass[far] = (
-            weights / total[:, None],
-            found.null_mass[far] / total,
-        )
+        found.components[far, 0] = weights / total[:, None]
+        found.null_mass[far] /= total
     return found

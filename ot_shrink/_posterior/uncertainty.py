@@ -162,7 +162,7 @@ class Perturbations:
     @cached_property
     def _widths(self) -> Floats:
         """The sd of each cell's own mass."""
-        return np.r_[np.diff(self.edges) / math.sqrt(12), [0.0] * self.has_null]
+        return np.pad(np.diff(self.edges) / math.sqrt(12), (0, int(self.has_null)))
 
     def _cdf(self, masses: Floats) -> Cdf:
         slab = Cdf.of_masses(self.edges, masses[: len(self.edges) - 1])

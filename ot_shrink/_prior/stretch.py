@@ -55,7 +55,7 @@ def search_from_bound(bins: Bins, bound: float, side: int) -> list[Fit]:
     sums = (np.tri(COMPONENTS) - np.eye(COMPONENTS) / 2) / OVERLAP
     family.design[MEAN] = 0
     family = replace(
-        family, name=f"{family.name} from the bound", chain=sums if side > 0 else -sums.T
+        family, name=f"{family.name} from the bound", chain=sums if side > 0 else -sums.T.copy()
     )
     return family.fit_path(bins, _start(bins), PENALTIES[:, None, None] * roughness)
 

@@ -37,9 +37,10 @@ class Support:
         low, high = ends
         if low >= high:
             raise ValueError(f"bounds are {low:g} and {high:g}; the lower must be below the upper")
-        if null is not None and not low <= (null := number("null", null)) <= high:
-            raise ValueError(f"null is {null:g}, which is outside the bounds {low:g} and {high:g}")
-        return cls(null, low, high)
+        atom = None if null is None else number("null", null)
+        if atom is not None and not low <= atom <= high:
+            raise ValueError(f"null is {atom:g}, which is outside the bounds {low:g} and {high:g}")
+        return cls(atom, low, high)
 
     @property
     def is_bounded(self) -> bool:

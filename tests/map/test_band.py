@@ -63,3 +63,13 @@ def test_level_must_be_a_probability(level):
 def test_band_stays_finite_near_the_largest_float():
     y = np.random.default_rng(0).uniform(-1, 1, 200) * 1.79e308
     assert np.isfinite(ots.fit(y, 1e307).band(y)).all()
+
+
+def test_band_allows_for_humps_that_the_noise_hides():
+    signal = ots.GaussianMixture([0.3, 0.4, 0.3], [-1.3, 0, 1.2], [0.3, 0.25, 0.3])
+    noisy = signal.with_noise(0.55)
+    points = noisy.quantile(np.linspace(0.05, 0.95, 19))
+    exact = ots.brenier_map(signal, 0.55)(points)
+    bands = [ots.fit(noisy.sample(2000, rng=seed), 0.55).band(points) for seed in range(6)]
+    low, high = np.stack(bands, axis=1)
+    assert np.mean((low <= exact) & (exact <= high)) > 0.7
