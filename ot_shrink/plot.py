@@ -8,20 +8,131 @@ from numpy.typing import ArrayLike
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._extras import needs_extra
 from ot_shrink._input.arrays import column, refuse
-from ot_shrink._input.options import number
+from ot_shrink._input.options import confidence, number
+from ot_shrink._input.series import is_dask
+from ot_shrink._plots.check import draw_check
+from ot_shrink._plots.law import draw_law
+from ot_shrink._plots.rows import draw_rows
+from ot_shrink._plots.style import RAW, SIGNAL
+from ot_shrink._row_inputs import columns
 from ot_shrink._types import Floats
 
 with needs_extra("plot", "Plotting"):
     from matplotlib.axes import Axes
 
-__all__ = ["distributions", "transport_map"]
+__all__ = ["check", "distributions", "law", "rows", "transport_map"]
 
-_RAW, _DENOISED = "0.55", "C0"
 # A view reaches this many widths of the central 90% beyond it: all of a normal sample, and the
 # body of a skewed one, but no outlier that would squeeze the rest into one bar.
 _REACH = 1.0
 _FEWEST_BINS, _MOST_BINS = 10, 120
 _CURVE_POINTS = 200
+
+
+def law(denoiser: Denoiser, *, level: float = 0.9, ax: Axes | None = None) -> Axes:
+    """Draw the signal's density, with a pointwise band, over the histogram of the fitted rows.
+
+    An atom is a stem, with its share in the legend. Far tails are squeezed and shaded, and beside
+    a spike the density has a square-root scale. A model without a prior gets no band. The density
+    is `Denoiser.pdf`, lightly smoothed. The histogram lacks any rows that the fit set aside.
+
+    Parameters
+    ----------
+    denoiser : Denoiser
+        The result of `ot_shrink.fit` or `ot_shrink.load`.
+    level : float
+        The band's confidence level.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np, ot_shrink as ots
+    >>> from matplotlib.figure import Figure
+    >>> from ot_shrink.plot import law
+    >>> d = ots.fit(np.random.default_rng(0).normal(0, 2, 500), 1.0)
+    >>> law(d, ax=Figure().subplots()).get_legend_handles_labels()[1]
+    ['raw values (500)', 'signal', '90% band']
+    """
+    _require_denoiser(denoiser)
+    level = confidence(level)
+    ax = _new_axes() if ax is None else ax
+    draw_law(ax, denoiser, denoiser._state.sample, level)
+    return ax
+
+
+def rows(denoiser: Denoiser, y: Any, sigma: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Draw each row's denoised value against its raw one, coloured by its sigma.
+
+    With one sigma for all rows, the map's 90% band takes the place of the colours. Of more than
+    20,000 rows, a fixed random sample is drawn, with the 100 lowest and the 100 highest.
+
+    Parameters
+    ----------
+    denoiser : Denoiser
+        The result of `ot_shrink.fit` or `ot_shrink.load`.
+    y, sigma
+        Rows, as for a call of the denoiser. Missing ones are left out.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np, ot_shrink as ots
+    >>> from matplotlib.figure import Figure
+    >>> from ot_shrink.plot import rows
+    >>> y = np.random.default_rng(0).normal(0, 2, 500)
+    >>> rows(ots.fit(y, 1.0), y, ax=Figure().subplots()).get_legend_handles_labels()[1]
+    ['no change', 'σ = 1', '90% band of the map']
+    """
+    values, sigmas = _usable(denoiser, y, sigma)
+    ax = _new_axes() if ax is None else ax
+    draw_rows(ax, denoiser, values, sigmas, 0.9, len(values))
+    return ax
+
+
+def check(denoiser: Denoiser, y: Any, sigma: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Draw the rows against what the model expects, as a normal quantile plot.
+
+    A row's score is its rank in the fitted law of signal plus noise, given its sigma, on the normal
+    scale. If the model is right the dots follow the diagonal. A steeper line means more spread than
+    it expects, and a higher one larger values. Where sigmas differ, each third of the rows by sigma
+    has its own line. Exact rows are left out, and of over 100,000 a fixed random sample is drawn.
+
+    Parameters
+    ----------
+    denoiser : Denoiser
+        The result of `ot_shrink.fit` or `ot_shrink.load`.
+    y, sigma
+        Rows, as for a call of the denoiser. Missing ones are left out.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np, ot_shrink as ots
+    >>> from matplotlib.figure import Figure
+    >>> from ot_shrink.plot import check
+    >>> y = np.random.default_rng(0).normal(0, 2, 500)
+    >>> check(ots.fit(y, 1.0), y, ax=Figure().subplots()).get_legend_handles_labels()[1]
+    ['95% range of chance', 'rows']
+    """
+    values, sigmas = _usable(denoiser, y, sigma)
+    ax = _new_axes() if ax is None else ax
+    draw_check(ax, denoiser, values, sigmas, len(values))
+    return ax
 
 
 def distributions(y: ArrayLike, denoised: ArrayLike, *, ax: Axes | None = None) -> Axes:
@@ -54,8 +165,8 @@ def distributions(y: ArrayLike, denoised: ArrayLike, *, ax: Axes | None = None) 
     raw, clean = _present("y", y), _present("denoised", denoised)
     edges = _bin_edges(raw)
     ax = _new_axes() if ax is None else ax
-    _histogram(ax, raw, edges, "raw", color=_RAW, fill=True, alpha=0.45, linewidth=0)
-    _histogram(ax, clean, edges, "denoised", color=_DENOISED, linewidth=1.8)
+    _histogram(ax, raw, edges, "raw", color=RAW, fill=True, alpha=0.45, linewidth=0)
+    _histogram(ax, clean, edges, "denoised", color=SIGNAL, linewidth=1.8)
     name = getattr(y, "name", None)
     ax.set_xlabel("value" if name in (None, "") else str(name), parse_math=False, usetex=False)
     ax.set_ylabel("density")
@@ -93,8 +204,7 @@ def transport_map(
     >>> transport_map(d, ax=Figure().subplots()).get_legend_handles_labels()[1]
     ['map at σ = 1', '90% band', 'no change']
     """
-    if not isinstance(denoiser, Denoiser):
-        raise TypeError(f"denoiser is a {type(denoiser).__name__}; pass the result of ots.fit")
+    _require_denoiser(denoiser)
     if sigma is None:
         sigma = denoiser._typical_sigma if denoiser._sigma is None else denoiser._sigma
     sigma = number("sigma", sigma, 0)
@@ -103,13 +213,29 @@ def transport_map(
     band = denoiser.band(points, sigma, level=level, rng=0)
 
     ax = _new_axes() if ax is None else ax
-    ax.plot(points, denoiser(points, sigma), color=_DENOISED, label=f"map at σ = {sigma:.3g}")
+    ax.plot(points, denoiser(points, sigma), color=SIGNAL, label=f"map at σ = {sigma:.3g}")
     label = f"{100 * level:g}% band"
-    ax.fill_between(points, *band, color=_DENOISED, alpha=0.25, linewidth=0, label=label)
-    ax.plot(points, points, color=_RAW, linestyle="--", linewidth=1, label="no change", zorder=1)
+    ax.fill_between(points, *band, color=SIGNAL, alpha=0.25, linewidth=0, label=label)
+    ax.plot(points, points, color=RAW, linestyle="--", linewidth=1, label="no change", zorder=1)
     ax.set(xlabel="raw value", ylabel="denoised value")
     ax.legend(frameon=False)
     return ax
+
+
+def _require_denoiser(denoiser: object) -> None:
+    if not isinstance(denoiser, Denoiser):
+        raise TypeError(f"denoiser is a {type(denoiser).__name__}; pass the result of ots.fit")
+
+
+def _usable(denoiser: Denoiser, y: Any, sigma: Any) -> tuple[Floats, Floats]:
+    """Return the rows that are not missing."""
+    _require_denoiser(denoiser)
+    checked, _ = denoiser._expected.rows("y", y.compute() if is_dask(y) else y, sigma)
+    values, sigmas = columns(checked)
+    is_usable = np.isfinite(values) & np.isfinite(sigmas)
+    if not is_usable.any():
+        raise ValueError("y has no values to draw")
+    return values[is_usable], sigmas[is_usable]
 
 
 def _present(name: str, value: ArrayLike) -> Floats:

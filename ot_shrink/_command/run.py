@@ -74,7 +74,9 @@ def run(options: Namespace) -> tuple[list[str], list[str]]:
             from ot_shrink._command.picture import draw
 
             with naming(options.plot):
-                drafts[options.plot].write_bytes(draw(data, denoised, denoiser, options.plot))
+                spread = signal.spread if signal else ""
+                image = draw(data, denoiser, options.level, spread, options.plot)
+                drafts[options.plot].write_bytes(image)
         table = extended(data.table, added)
         is_whole = _write(table, len(denoised), options.output, drafts)
         lead = signal.lines() if signal else []

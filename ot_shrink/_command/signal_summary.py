@@ -25,11 +25,15 @@ class SignalSummary:
         figures = denoiser.summary(above=list(questions.above.values()), level=questions.level)
         return cls(denoiser, figures, questions.above)
 
+    @property
+    def spread(self) -> str:
+        sd, low, high = rounded(self.figures.sd)
+        return f"sd {sd} ({100 * self.figures.level:.10g}% interval {low} to {high})"
+
     def lines(self) -> list[str]:
         figures, null = self.figures, self.denoiser._state.method.support.null
-        sd, low, high = rounded(figures.sd)
         lines = [
-            f"signal:  sd {sd} ({100 * figures.level:.10g}% interval {low} to {high})",
+            f"signal:  {self.spread}",
             "mean:    {} ({} to {})".format(*rounded(figures.mean)),
         ]
         if figures.null_share:

@@ -167,6 +167,22 @@ def test_bad_flags_are_refused_before_the_table_is_opened(command, flags, messag
     assert list(Path().iterdir()) == [Path("in.csv")]
 
 
+def test_picture_of_a_streamed_table_has_the_answer_and_the_extremes(command, monkeypatch):
+    figures = []
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda f, *_, **__: figures.append(f))
+    monkeypatch.setattr("ot_shrink._command.picture.MOST_ROWS", 50)
+    monkeypatch.setattr("ot_shrink._plots.rows.EXTREMES", 2)
+    monkeypatch.setattr(spool, "_BLOCK_ROWS", 70)
+    err = command(f"denoise {ROWS} --null 0 --level 0.8 --plot out.png").err
+    law, rows, check, _ = figures[0].axes
+    assert law.get_title() == f"The {' '.join(err.splitlines()[0].split())}"
+    assert {"raw values (299)", "80% band"} < set(law.get_legend_handles_labels()[1])
+    shown = np.sort(rows.collections[0].get_offsets()[:, 0])
+    assert len(shown) <= 54
+    np.testing.assert_array_equal(shown[[0, 1, -2, -1]], np.sort(FRAME.z.dropna())[[0, 1, -2, -1]])
+    assert check.get_legend().get_title().get_text() == "50 of 299 rows"
+
+
 def test_failed_table_leaves_the_old_summary(command, monkeypatch):
     def fail(*args):
         raise OSError(28, "No space left on device")

@@ -1,0 +1,72 @@
+"""The rows against what the model expects, as a normal quantile plot."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from scipy.special import betaincinv, ndtr, ndtri
+
+from ot_shrink._denoiser import Denoiser
+from ot_shrink._plots.style import NOISE_COLOURS, RAW, SIGNAL, legend
+from ot_shrink._plots.surprises import surprises
+from ot_shrink._types import Floats, Indices
+
+MOST_ROWS = 100_000  # a misfit that these do not show is too slight to see
+GROUP_ROWS = 30  # fewer make a line that is mostly chance
+UNEQUAL = 1.3  # the least ratio of the groups' noise at which it is worth telling them apart
+DOTS = 160  # in a group, evenly spaced along the line
+LEVEL = 0.95
+
+
+def draw_check(ax: Axes, denoiser: Denoiser, y: Floats, sigma: Floats, total: int) -> None:
+    """Draw rows that are not missing, and are a random sample of ``total`` such rows."""
+    if len(y) > MOST_ROWS:
+        drawn = np.random.default_rng(0).choice(len(y), MOST_ROWS, replace=False)
+        y, sigma = y[drawn], sigma[drawn]
+    scores, sizes = surprises(denoiser, y, sigma)
+    scores, sizes = scores[~np.isnan(scores)], sizes[~np.isnan(scores)]
+    ax.set(xlabel="expected by the model (normal score)", ylabel="observed (normal score)")
+    if not len(scores):
+        text = "Nothing to check: the rows are exact,\nor too far apart to fit."
+        ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+        return
+
+    # A model without a prior keeps one law for all sizes of noise, so only all rows can test it.
+    groups = _groups(scores, sizes) if denoiser._state.model.regions else {"rows": scores}
+    count = min(map(len, groups.values()))
+    ranks, expected = _ranks(count)
+    low, high = ndtri(betaincinv(ranks + 1, count - ranks, [[(1 - LEVEL) / 2], [(1 + LEVEL) / 2]]))
+    label = f"{LEVEL:.0%} range of chance"
+    ax.fill_between(expected, low, high, color=RAW, alpha=0.25, linewidth=0, label=label)
+    ax.axline((0, 0), slope=1, color=RAW, linestyle="--", linewidth=1)
+    shades = colormaps[NOISE_COLOURS](np.linspace(0.05, 0.85, len(groups)))
+    for (name, own), shade in zip(groups.items(), shades, strict=True):
+        ranks, expected = _ranks(len(own))
+        colour = shade if len(groups) > 1 else SIGNAL
+        ax.plot(expected, np.sort(own)[ranks], ".", color=colour, markersize=4.5, label=name)
+    legend(ax, "upper left", f"{len(scores):,} of {total:,} rows" if len(scores) < total else None)
+
+
+def _groups(scores: Floats, sizes: Floats) -> dict[str, Floats]:
+    """Split the rows in about thirds by their noise, since a pooled check hides opposite errors."""
+    order = np.sort(sizes)
+    if len(order) < 3 * GROUP_ROWS or order[-GROUP_ROWS] / UNEQUAL < order[GROUP_ROWS]:
+        return {"rows": scores}
+    cuts: list[int] = []
+    # Rows with equal noise stay together.
+    starts = 1 + np.flatnonzero(order[1:] / (1 + 1e-6) > order[:-1])
+    for third in len(order) / 3, 2 * len(order) / 3:
+        free = starts[(starts >= max(cuts, default=0) + GROUP_ROWS)]
+        if len(free := free[free <= len(order) - GROUP_ROWS]):
+            cuts.append(free[np.argmin(np.abs(free - third))])
+    names = [["rows"], ["smaller σ", "larger σ"], ["smallest σ", "middling σ", "largest σ"]]
+    owners = np.searchsorted(order[cuts], sizes, "right")
+    return {name: scores[owners == k] for k, name in enumerate(names[len(cuts)])}
+
+
+def _ranks(count: int) -> tuple[Indices, Floats]:
+    """Return the ranks to draw, which include the outermost, and their median normal scores."""
+    reach = -ndtri(0.5 / count)
+    ranks = np.unique((count * ndtr(np.linspace(-reach, reach, DOTS))).astype(np.intp))
+    ranks = np.arange(count) if count <= DOTS else ranks
+    return ranks, np.asarray(ndtri(betaincinv(ranks + 1, count - ranks, 0.5)), np.float64)

@@ -1,0 +1,86 @@
+"""Each row's result against its raw value."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import NullLocator
+
+from ot_shrink._denoiser import Denoiser
+from ot_shrink._plots.style import NOISE_COLOURS, RAW, SIGNAL, legend
+from ot_shrink._plots.view import LARGEST, View
+from ot_shrink._summary.points import Points
+from ot_shrink._types import Floats, Indices
+
+MOST_DOTS = 20_000  # more would only hide each other
+EXTREMES = 100  # at each end, always drawn
+MOST_SHAPES = 2000  # more dots than this make an SVG or a PDF slow, so they go in as an image
+COLOURED = 0.01, 0.99  # the quantiles of sigma between which its colour changes
+WIDEST = 30  # and it changes within this factor of the median, whatever placeholders there are
+
+
+def draw_rows(
+    ax: Axes, denoiser: Denoiser, y: Floats, sigma: Floats, level: float, total: int
+) -> None:
+    """Draw rows that are not missing, and that stand for a table of ``total`` such rows."""
+    # In the table's own order, its last rows would hide the others.
+    drawn = np.random.default_rng(0).permutation(len(y))[:MOST_DOTS]
+    drawn = np.r_[drawn, np.setdiff1d(extremes(y), drawn)]
+    y, sigma = y[drawn], sigma[drawn]
+    result, noisy = denoiser(y, sigma), sigma > 0
+    across = View.of(Points(np.sort(y), np.ones(len(y))), float(np.median(sigma)))
+    x, result = (np.clip(values, -LARGEST, LARGEST) for values in (y, result))
+    shown = [result]
+
+    grid = across.grid(200)
+    ax.plot(grid, grid, color=RAW, linestyle="--", linewidth=1, label="no change", zorder=1)
+    size = float(np.clip(400 / np.sqrt(len(y)), 5, 24))
+    dots: dict[str, Any] = {
+        "s": size,
+        "linewidths": 0,
+        "rasterized": len(y) > MOST_SHAPES,
+        "zorder": 2,
+    }
+    if noisy.any() and np.ptp(sigma[noisy]) > 1e-6 * sigma.max():
+        _draw_coloured(ax, x[noisy], result[noisy], sigma[noisy], dots)
+    elif noisy.any():
+        common = float(sigma.max())
+        ax.scatter(x[noisy], result[noisy], color=SIGNAL, label=f"σ = {common:.3g}", **dots)
+        points = np.clip(grid, across.first, across.last)
+        band = denoiser.band(points, common, level=level)
+        shown += [np.clip(end, across.first, across.last) for end in band]
+        label = f"{100 * level:.10g}% band of the map"
+        ax.fill_between(points, *band, color=SIGNAL, alpha=0.25, linewidth=0, label=label)
+    if not noisy.all():
+        ax.scatter(x[~noisy], result[~noisy], color="C3", label="σ = 0", **dots)
+
+    across.apply(ax, "x")
+    up = across.over(np.concatenate(shown), across.width / 10)
+    up.apply(ax, "y", is_named=across.is_linear)
+    ax.set(xlabel="raw value", ylabel="denoised value")
+    legend(ax, "upper left", f"{len(y):,} of {total:,} rows" if len(y) < total else None)
+
+
+def extremes(y: Floats) -> Indices:
+    """Return the rows with the lowest and the highest values."""
+    if len(y) <= 2 * EXTREMES:
+        return np.arange(len(y))
+    order = np.argpartition(y, [EXTREMES, -EXTREMES])
+    return np.concatenate([order[:EXTREMES], order[-EXTREMES:]])
+
+
+def _draw_coloured(
+    ax: Axes, y: Floats, result: Floats, sigma: Floats, dots: dict[str, Any]
+) -> None:
+    low, high = np.quantile(sigma, COLOURED, method="nearest")
+    middle = float(np.median(sigma))
+    low, high = max(low, middle / WIDEST), min(high, middle * WIDEST)
+    if high <= low * (1 + 1e-6):
+        low, high = sigma.min(), sigma.max()
+    shown = ax.scatter(y, result, c=sigma, cmap=NOISE_COLOURS, norm=LogNorm(low, high), **dots)
+    bar = ax.figure.colorbar(shown, ax=ax, label="standard error, σ", pad=0.02, aspect=30)
+    digits = max(1 - int(np.floor(np.log10(np.log10(high) - np.log10(low)))), 2)
+    ticks = [float(f"{x:.{digits}g}") for x in np.geomspace(low, high, 11)[1::2]]
+    bar.set_ticks(ticks, labels=[f"{x:.12g}" for x in ticks])
+    bar.ax.yaxis.set_minor_locator(NullLocator())
