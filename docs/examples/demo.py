@@ -26,7 +26,12 @@ def main(folder: Path) -> None:
         "Denoised by ot-shrink": denoiser(y),
     }
 
-    print(denoiser)
+    sd, low, high = denoiser.summary().sd
+    print(f"The effects' sd is {sd:.2f}, with a 90% interval from {low:.2f} to {high:.2f}.")
+    print(f"In truth it is {truth.std():.2f}, and that of the raw estimates is {y.std():.2f}.")
+    below, above = denoiser.posterior(y).interval(0.9)
+    covered = np.mean((below <= truth) & (truth <= above))
+    print(f"The rows' own 90% intervals hold {covered:.0%} of the true effects.")
     print("Wasserstein distance (W2) from the true effects:")
     figure = Figure(figsize=(10, 2.9), layout="constrained")
     panels = figure.subplots(1, 3, sharey=True)
