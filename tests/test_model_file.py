@@ -45,7 +45,7 @@ def test_files_of_every_version_give_the_bits_they_always_gave(cpu_path, name):
     assert {key: x.tolist() for key, x in results(d, **case["inputs"]).items()} == case["outputs"]
 
 
-@pytest.mark.filterwarnings("ignore:the noise is as large")
+@pytest.mark.filterwarnings("ignore:The noise is as large")
 @pytest.mark.parametrize(
     ("y", "sigma", "options"),
     [

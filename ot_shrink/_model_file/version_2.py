@@ -20,7 +20,8 @@ from ot_shrink._state import State
 from ot_shrink._types import Floats
 
 MAX_NOTE = 2000  # characters
-LARGEST = 1e100  # of any number in a region's own units, so that their squares stay finite
+LARGEST = 1e70  # of any number in a region's own units, so that their fourth powers stay finite
+MAX_COUNT = 2e100  # a fit takes weights that sum to half of this
 PLACE = ("start", "count", "centre", "unit")
 SUPPORT = ("null", "low", "high")
 BINS = ("values", "counts", "variances", "sizes")
@@ -53,6 +54,8 @@ def state(document: dict[str, Any]) -> State:
     require(notes, '"notes" is empty')
     null, low, high = (field(document, key, (float, int, type(None))) for key in SUPPORT)
     support = Support.checked(null, (low, high))
+    if regions:
+        _require_agreement(first, regions, support)
     model = replace(
         first.model,
         transport=replace(first.model.transport, spreads=spreads, support=support),
@@ -62,6 +65,20 @@ def state(document: dict[str, Any]) -> State:
     )
     method = replace(first.method, trend=field(document, "trend", bool), support=support)
     return replace(first, model=model, method=method)
+
+
+def _require_agreement(first: State, regions: tuple[Region, ...], support: Support) -> None:
+    """Refuse parts that cannot come from one fit, since a summary combines them."""
+    knots, x = first.model.transport.knots, first.model.law.x
+    require(first.count > 1, '"count" is too small for a fit')
+    require(support.low <= x[0] and x[-1] <= support.high, 'the "law" passes its bounds')
+    span = float(x[-1] / 2 - x[0] / 2)
+    for region in regions:
+        if region.prior is not None:
+            require(knots[0] <= region.centre <= knots[-1], "a region lies outside the map")
+            reach = max(region.unit, abs(region.centre / 2 - x[0] / 2))
+            width = min(reach, support.high - support.low)
+            require(not span or span > width / LARGEST, 'the "law" is too narrow for its regions')
 
 
 def _additions(state: State) -> dict[str, Any]:
@@ -109,7 +126,10 @@ def _region(section: dict[str, Any]) -> Region:
     bins = field(section, "bins", dict)
     values = array(bins, "values")
     require(np.abs(values).max(initial=0) < LARGEST, '"bins" have an impossible value')
-    columns = [values, *(_positive(bins, key, len(values), least=0) for key in BINS[1:])]
+    counts = array(bins, "counts")
+    possible = len(counts) == len(values) and ((counts >= 0) & (counts < MAX_COUNT)).all()
+    require(possible and counts.sum() > 1 / LARGEST, '"counts" are not numbers of rows')
+    columns = [values, counts, *(_positive(bins, key, len(values)) for key in BINS[2:])]
     return Region(start, count, centre, unit, noise, _prior(prior), np.array(columns))
 
 
@@ -119,7 +139,7 @@ def _scale_entries(scale: Scale) -> dict[str, Any]:
 
 def _noise(section: dict[str, Any]) -> Noise:
     stated, shares = _positive(section, "stated"), _positive(section, "shares")
-    require((np.diff(stated) > 0).all(), '"stated" does not increase')
+    require((np.diff(stated) >= 0).all(), '"stated" is out of order')
     from_estimate = field(section, "from_estimate", (dict, type(None)))
     return Noise(
         _scale(field(section, "scale", dict)),
@@ -145,16 +165,15 @@ def _prior(section: dict[str, Any]) -> Prior:
     sound = np.abs(parts).max(initial=0) < LARGEST and (weights >= 0).all() and (sds > 0).all()
     require(sound and np.allclose(weights.sum(axis=1), 1), 'the "prior" is not a distribution')
     null = field(section, "null", (float, int, type(None)))
-    require(null is None or (abs(null) < LARGEST and weights.shape[1] > 1), '"null" is impossible')
+    is_last = null is None or (weights.shape[1] > 1 and np.allclose(means[:, -1], float(null)))
+    require(is_last, '"null" is not the last component')
     return Prior(sizes, np.stack(parts, axis=1), None if null is None else float(null))
 
 
-def _positive(
-    section: dict[str, Any], key: str, length: int | None = None, least: float = 1 / LARGEST
-) -> Floats:
+def _positive(section: dict[str, Any], key: str, length: int | None = None) -> Floats:
     values = array(section, key)
     require(len(values) and length in (None, len(values)), f'"{key}" has the wrong length')
-    require(((values > least) & (values < LARGEST)).all(), f'"{key}" has an impossible entry')
+    require(((values > 1 / LARGEST) & (values < LARGEST)).all(), f'"{key}" has an impossible entry')
     return values
 
 
