@@ -10,6 +10,7 @@ and cells are combined by their geometric mean.
 import argparse
 import itertools
 import math
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ import other_cases
 import pandas as pd
 import panel
 import real_cases
+import unequal_panel
 from baselines import gaussian_mixture
 from panel import w2
 from real_cases import linear
@@ -98,6 +100,28 @@ def on_other_laws():
     print(f"Worst cell, over raw: {(errors['default'] / errors['raw']).max():.2f}\n")
 
 
+def on_unequal_noise():
+    def run(design, law, n, seed):
+        x, y, sigma = unequal_panel.draw(design, law, n, seed)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ots.FitWarning)
+            values = ots.denoise(y, sigma)
+        return w2(values, x), w2(y, x), bool(caught)
+
+    cells = list(itertools.product(unequal_panel.DESIGNS, unequal_panel.LAWS, unequal_panel.SIZES))
+    means = [np.mean([run(*cell, seed) for seed in unequal_panel.SEEDS], axis=0) for cell in cells]
+    ours, raws, warned = np.transpose(means)
+    groups = {name.replace("_", " "): [design] for name, design in unequal_panel.DESIGNS.items()}
+    groups["all as stated"] = unequal_panel.AS_STATED
+    groups["all not as stated"] = unequal_panel.NOT_AS_STATED
+    rows = {}
+    for name, designs in groups.items():
+        chosen = np.array([unequal_panel.DESIGNS[cell[0]] in designs for cell in cells])
+        shares = (ours / raws)[chosen]
+        rows[name] = geometric_mean(shares), shares.max(), warned[chosen].mean()
+    show(pd.DataFrame(rows.values(), list(rows), ["W2 over raw", "Worst cell", "Share warned"]))
+
+
 def on_real_data():
     methods = {"raw": raw, "linear": linear, "default": ots.denoise, "post. mean": posterior_mean}
     for cases in real_cases.CASES, other_cases.CASES:
@@ -136,7 +160,13 @@ def on_band(n=2000, repeats=12):
     show(table, 2)
 
 
-STUDIES = {"panel": on_panel, "laws": on_other_laws, "real": on_real_data, "band": on_band}
+STUDIES = {
+    "panel": on_panel,
+    "laws": on_other_laws,
+    "unequal": on_unequal_noise,
+    "real": on_real_data,
+    "band": on_band,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

@@ -3,7 +3,7 @@
     pip install atheris
     python tests/fuzz/model_reader.py CORPUS -max_total_time=300 -timeout=20 -rss_limit_mb=1500
 
-An input's first byte picks a model, of format 1 or 2. The rest either overwrites some of its bytes,
+An input picks a model, of format 1 or 2. It then either overwrites some of the model's bytes,
 or edits its entries, after which the checksum is made to match. The file must be refused by our own
 message, or give answers that are numbers, in order, without a warning.
 """
@@ -88,10 +88,11 @@ def ask(d: ots.Denoiser) -> None:
     assert np.isfinite(d.quantile([0, 0.5, 1])).all()
     assert (d.pdf(Y) >= 0).all()
     has_prior = bool(d._state.model.regions)
+    y = d._state.method.support.held(Y) if d._sigma == 0 else Y  # exact rows must be within bounds
     for sigma in [5e-324, 1, 1.7e308] if d._sigma is None else [None]:
-        assert np.isfinite([d(Y, sigma), d.posterior_mean(Y, sigma)]).all()
-        if has_prior and d._sigma != 0:
-            p = d.posterior(Y, sigma)
+        assert np.isfinite([d(y, sigma), d.posterior_mean(y, sigma)]).all()
+        if has_prior:
+            p = d.posterior(y, sigma)
             low, high = p.interval()
             assert (low <= high).all()
             assert (p.std() >= 0).all()
