@@ -1,12 +1,13 @@
 """The forms that a null may take, beside the plain one of an atom with a constant share."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ot_shrink._prior import gaussians
 from ot_shrink._prior.bins import Bins
-from ot_shrink._prior.family import Fit, best
+from ot_shrink._prior.family import MEAN, SD, WEIGHT, Family, Fit, best, blank
 from ot_shrink._prior.null import Null, slab_shares
 from ot_shrink._prior.trend import Trend, inequality
 
@@ -16,6 +17,11 @@ ALL_NULL_ODDS = 12.0  # the log odds that stand for a table of nothing but null 
 # A peak of this sd, in sds of the noise, gives nearly an atom's data. Unless it is allowed for, its
 # rows get intervals of no width. Its log odds have a prior that does not lean its way.
 PEAK_SD, PEAK_LOG_ODDS = 0.3, -0.5
+# A slab with a hump on each side of the null. In the slab's root mean square, its humps have about
+# this mean and sd. The sds of their prior are for the weights' log odds, the mean and the log sd.
+SIDE_MEAN, SIDE_SD, SIDE_PRIOR_SDS = 0.9, 0.45, np.array([1.0, 0.25, 0.4])
+SIDES_COST = 0.5
+APART = 1.7  # in sds of the noise: nearer humps would not be told from the null
 
 
 def with_null(bins: Bins, null: float) -> tuple[Bins, Trend]:
@@ -30,7 +36,7 @@ def with_null(bins: Bins, null: float) -> tuple[Bins, Trend]:
 
 
 def search(bins: Bins, leader: Fit) -> list[Fit]:
-    """Fit a null that holds every row, one whose share follows sigma, and a peak in its place."""
+    """Fit a null of all rows, one that follows sigma, one between two humps, and mere peaks."""
     everything = gaussians.normal(_changed(bins, log_odds=ALL_NULL_ODDS))
     sloped = []
     if bins.span[1] > bins.span[0] and inequality(bins.sigmas, bins.weights) > 0.1:
@@ -38,8 +44,29 @@ def search(bins: Bins, leader: Fit) -> list[Fit]:
         other = replace(other, log_odds=other.log_odds - SLOPE_COST)
         sloped.append(leader.family.fit(other, np.r_[leader.theta, 0]))
     leader = best([leader, *sloped])
-    peaked = _changed(leader.bins, width=PEAK_SD, log_odds=PEAK_LOG_ODDS)
-    return [everything, *sloped, leader.family.fit(peaked, leader.theta)]
+    slabs = _two_sided(leader.bins)
+    return [everything, *sloped, *slabs, *map(_with_peak, [leader, *slabs])]
+
+
+def _with_peak(fit: Fit) -> Fit:
+    bins = _changed(fit.bins, width=PEAK_SD, log_odds=PEAK_LOG_ODDS)
+    return fit.family.fit(bins, fit.theta)
+
+
+def _two_sided(bins: Bins) -> list[Fit]:
+    """Fit a hump on each side. A slab that peaks at the null takes its rows, and gives them signs."""
+    assert bins.null
+    null = bins.average(bins.null.positions)
+    size = math.hypot(bins.scale, bins.normal[0] - null)
+    if size < APART * bins.resolution:
+        return []
+    offset, design = blank(2, 3)
+    sides = np.array([-1.0, 1.0])
+    offset[MEAN], offset[SD] = null + SIDE_MEAN * size * sides, math.log(SIDE_SD * size)
+    design[WEIGHT, :, 0], design[MEAN, :, 1], design[SD, :, 2] = sides / 2, size * sides, 1
+    precision = np.diag(SIDE_PRIOR_SDS**-2)
+    name = "a hump on each side of the null"
+    return [Family("sparse", name, offset, design, precision, -SIDES_COST).fit(bins, np.zeros(3))]
 
 
 def _changed(bins: Bins, **changes: float) -> Bins:
