@@ -1,6 +1,6 @@
 """Print the tables of docs/accuracy.md.
 
-    python benchmarks/accuracy.py              # everything, in about ten minutes
+    python benchmarks/accuracy.py              # everything, in about twenty minutes
     python benchmarks/accuracy.py panel real   # some
 
 Error is W2 between a method's output and the latent values. A cell is its mean over the seeds,
@@ -20,8 +20,10 @@ import panel
 import real_cases
 import unequal_panel
 from baselines import gaussian_mixture
+from error_bars import on_intervals, on_rows
 from panel import w2
 from real_cases import linear
+from report import geometric_mean, show
 
 import ot_shrink as ots
 
@@ -36,19 +38,6 @@ def raw(y, sigma):
 
 def posterior_mean(y, sigma):
     return ots.fit(y, sigma).posterior_mean(y, sigma)
-
-
-def geometric_mean(values):
-    return np.exp(np.log(values).mean())
-
-
-def show(table, digits=3):
-    """Print a DataFrame as Markdown."""
-    print("|", " | ".join(["", *map(str, table.columns)]), "|")
-    print("| --- |" + " ---: |" * len(table.columns))
-    for name, row in table.iterrows():
-        print("|", " | ".join([str(name), *(f"{value:.{digits}f}" for value in row)]), "|")
-    print(flush=True)
 
 
 def cell_errors(cases, methods):
@@ -140,32 +129,13 @@ def on_real_data():
         print(f"W2 of the default over that of linear: {ratio:.3f}\n")
 
 
-def on_band(n=2000, repeats=12):
-    rows = {}
-    for law, sigma in itertools.product(panel.LAWS, (0.5, 1.0)):
-        # Quantiles of a huge sample give the exact map, at points across the middle 90%.
-        x, y = panel.draw(law, sigma, 4_000_000, 0)
-        exact, points = (np.quantile(v, np.linspace(0.05, 0.95, 19)) for v in (x, y))
-        fits = [ots.fit(panel.draw(law, sigma, n, seed)[1], sigma) for seed in range(repeats)]
-        low, high = np.stack([d.band(points, rng=k) for k, d in enumerate(fits)], axis=1)
-        ideal = 3.29 * np.sqrt(np.mean([(d(points) - exact) ** 2 for d in fits], axis=0))
-        rows.setdefault(law, {}).update(
-            {
-                f"Coverage, σ = {sigma}": np.mean((low <= exact) & (exact <= high)),
-                f"Width / ideal, σ = {sigma}": np.mean(high - low) / ideal.mean(),
-            }
-        )
-    table = pd.DataFrame(rows).T
-    table.loc["mean"] = table.mean()
-    show(table, 2)
-
-
 STUDIES = {
     "panel": on_panel,
     "laws": on_other_laws,
     "unequal": on_unequal_noise,
     "real": on_real_data,
-    "band": on_band,
+    "rows": on_rows,
+    "intervals": on_intervals,
 }
 
 if __name__ == "__main__":

@@ -57,7 +57,12 @@ def search_from_bound(bins: Bins, bound: float, side: int) -> list[Fit]:
     family = replace(
         family, name=f"{family.name} from the bound", chain=sums if side > 0 else -sums.T.copy()
     )
-    return family.fit_path(bins, _start(bins), PENALTIES[:, None, None] * roughness)
+    # The start is about the lognormal law with the signal's mean and variance.
+    distance, reach = max(side * (bins.normal[0] - bound) / bins.scale, 0.3), _reach(bins)
+    rate = math.sqrt(math.log1p(distance**-2))
+    median_slope = distance * rate * math.exp(-(rate**2) / 2) / -math.expm1(-rate * reach)
+    start = np.append(math.log(median_slope) + side * rate * _sites(reach), 0)
+    return family.fit_path(bins, start, PENALTIES[:, None, None] * roughness)
 
 
 def _start(bins: Bins) -> Floats:

@@ -38,3 +38,11 @@ def test_the_signals_own_skew_and_tails_are_not_put_down_to_the_noise(law):
     rng = np.random.default_rng(0)
     y = getattr(rng, law)(size=5000) + 0.6 * rng.normal(size=5000)
     assert "The noise" not in " ".join(ots.fit(y, 0.6).notes)
+
+
+def test_an_edge_and_a_long_tail_are_seldom_put_down_to_growing_noise():
+    errors = []
+    for rng in map(np.random.default_rng, range(8)):
+        x = rng.exponential(size=2000)
+        errors.append(ots.wasserstein(ots.denoise(x + 0.7 * rng.normal(size=2000), 0.7), x))
+    assert np.mean(errors) < 0.08
