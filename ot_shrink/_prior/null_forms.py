@@ -20,7 +20,8 @@ PEAK_SD, PEAK_LOG_ODDS = 0.3, -0.5
 # A slab with a hump on each side of the null. In the slab's root mean square, its humps have about
 # this mean and sd. The sds of their prior are for the weights' log odds, the mean and the log sd.
 SIDE_MEAN, SIDE_SD, SIDE_PRIOR_SDS = 0.9, 0.45, np.array([1.0, 0.25, 0.4])
-SIDES_COST = 0.5
+# It costs the log of the rows over this many. With more, the other families find any such humps.
+SIDES_ROWS = 120
 APART = 1.7  # in sds of the noise: nearer humps would not be told from the null
 
 
@@ -54,7 +55,7 @@ def _with_peak(fit: Fit) -> Fit:
 
 
 def _two_sided(bins: Bins) -> list[Fit]:
-    """Fit a hump on each side. A slab that peaks at the null takes its rows, and gives them signs."""
+    """Fit a hump on each side. A slab that peaks at the null gives its rows signs."""
     assert bins.null
     null = bins.average(bins.null.positions)
     size = math.hypot(bins.scale, bins.normal[0] - null)
@@ -66,7 +67,8 @@ def _two_sided(bins: Bins) -> list[Fit]:
     design[WEIGHT, :, 0], design[MEAN, :, 1], design[SD, :, 2] = sides / 2, size * sides, 1
     precision = np.diag(SIDE_PRIOR_SDS**-2)
     name = "a hump on each side of the null"
-    return [Family("sparse", name, offset, design, precision, -SIDES_COST).fit(bins, np.zeros(3))]
+    log_odds = min(math.log(SIDES_ROWS / bins.count), 0)
+    return [Family("sparse", name, offset, design, precision, log_odds).fit(bins, np.zeros(3))]
 
 
 def _changed(bins: Bins, **changes: float) -> Bins:
