@@ -20,8 +20,7 @@ from ot_shrink._summary.points import Points
 GROWTHS = (0.15, 0.3, 0.45)  # in the log of the noise's sd, for each sd of the signal
 # Log prior odds against each growth, and against heavy tails. They are higher where the values
 # have long tails, since real signals often do too, and the laws here fit those at a price.
-COSTS, LONG_TAILED_COSTS = (2.5, 3.0), (5.9, 9.0)
-COST_PER_LOG_ROWS = 0.85  # that price grows with the rows, from the above at 1,000
+COSTS, LONG_TAILED_COSTS = (2.5, 3.0), (5.7, 9.0)
 PROBES = 4  # of each family: its best fit, and those just simpler
 LEAST_GROWTH = 0.03  # less would not be worth a second search
 SKEWED = 3.0  # in standard errors: growth skews the values, so it is not tried without that
@@ -47,7 +46,6 @@ def likelier_noise(noise: Noise, bins: Bins, fits: list[Fit]) -> tuple[Noise, No
     skew = cubes.mean * math.sqrt(bins.count / (cubes.variance + 1e-9))
     long_tailed = bins.average(z**4) > 3 * bins.average(z**2) ** 2
     growth_cost, tails_cost = LONG_TAILED_COSTS if long_tailed else COSTS
-    growth_cost += long_tailed * COST_PER_LOG_ROWS * math.log(max(bins.count, 300) / 1000)
     growths, gains = [0.0], [0.0]
     for growth in GROWTHS if abs(skew) > SKEWED else ():
         growths.append(math.copysign(growth, skew))
