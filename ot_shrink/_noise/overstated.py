@@ -27,6 +27,7 @@ LIKELIER = 6.0  # in misfit: the head start of one explanation over another
 CHI_SQUARED_SKEW, CHI_SQUARED_KURTOSIS = -0.15, 2.6
 MISFIT = 0.03  # the share by which a band's variance may miss a curve, beyond chance
 FLAT = 1 / 16  # a band with this share of the others' variance holds no estimates at all
+NARROW = 1 / 4  # nor does one with this share of their signal's, which no true sd could explain
 # Where the signal has less of the rows' variance than this, raw values are further from it than
 # its centre is. Errors that are too large then do little harm, so they are left as stated.
 RELIABLE = 0.25
@@ -80,8 +81,7 @@ def correction(
     doubted = np.bincount(bands, marked) > 0
     others = ~doubted | doubted.all()
     variance, noise = np.average([variances[others], sigmas[others] ** 2], 1, counts[others])
-    # No true sd, however small, explains a band that is far narrower than the others' signal.
-    flat = doubted & (variances < max(FLAT * variance, (variance - noise) / 4))
+    flat = doubted & (variances < max(FLAT * variance, NARROW * (variance - noise)))
     used = ~flat & (counts > 2.5)
     if used.sum() < 3 or not (doubted & used).any():
         return None, marked

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ot_shrink as ots
+from ot_shrink._noise import check
 
 
 def test_simulated_genes_in_an_unbalanced_experiment(outcome, rng):
@@ -68,6 +69,14 @@ def test_one_sigma_that_the_bulk_contradicts_is_scaled_down(outcome, rng):
     found = outcome(x + 0.4 * rng.normal(size=3000), 1.0)
     assert found.share(x) < 0.6
     assert "only a guess" in found.warned
+
+
+def test_cells_far_wider_than_the_true_noise_are_left_out(outcome, rng, monkeypatch):
+    x, se = rng.normal(rng.choice([-1, 1], 20_000), 0.3), np.geomspace(0.1, 100, 20_000)
+    y = rng.normal(x, np.minimum(se, 0.5))
+    without = outcome(y, se).share(x)
+    monkeypatch.setattr(check, "COARSE", np.inf)
+    assert without < 0.9 * outcome(y, se).share(x)
 
 
 def test_failed_fits_that_stay_near_their_start_have_no_say(outcome, honest, rng):

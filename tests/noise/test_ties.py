@@ -21,3 +21,8 @@ def test_rounded_null_rows_are_no_default(outcome, rng, decimals):
     found = outcome((x + se * rng.normal(size=5000)).round(decimals), se.round(decimals))
     assert found.share(x) < 0.5
     assert not found.warned
+
+
+def test_counts_of_zero_are_no_default(outcome, rng):
+    y = rng.poisson(rng.gamma(0.1, 3, 3000))
+    assert "share one estimate" not in outcome(y, np.sqrt(y + 0.5)).warned
