@@ -12,6 +12,7 @@ from ot_shrink._denoiser import Denoiser
 from ot_shrink._plots.check import MOST_ROWS, draw_check
 from ot_shrink._plots.law import draw_law
 from ot_shrink._plots.rows import draw_rows, extremes
+from ot_shrink._plots.style import SEED
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
@@ -71,7 +72,7 @@ def _some_rows(data: Measurements) -> tuple[Floats, Floats, int]:
 
     The first two each hold y and sigma.
     """
-    rng, total = np.random.default_rng(0), 0
+    rng, total = np.random.default_rng(SEED), 0
     # The sample is of the rows with the lowest random keys, which needs no count beforehand.
     sample = ends = np.empty((3, 0))
     for rows in blocks(len(data.y)):

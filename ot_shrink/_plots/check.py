@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from scipy.special import betaincinv, ndtr, ndtri
 
 from ot_shrink._denoiser import Denoiser
-from ot_shrink._plots.style import NOISE_COLOURS, RAW, SIGNAL, legend
+from ot_shrink._plots.style import NOISE_COLOURS, RAW, SEED, SIGNAL, legend
 from ot_shrink._plots.surprises import surprises
 from ot_shrink._types import Floats, Indices
 
@@ -20,7 +20,7 @@ LEVEL = 0.95
 def draw_check(ax: Axes, denoiser: Denoiser, y: Floats, sigma: Floats, total: int) -> None:
     """Draw rows that are not missing, and are a random sample of ``total`` such rows."""
     if len(y) > MOST_ROWS:
-        drawn = np.random.default_rng(0).choice(len(y), MOST_ROWS, replace=False)
+        drawn = np.random.default_rng(SEED).choice(len(y), MOST_ROWS, replace=False)
         y, sigma = y[drawn], sigma[drawn]
     scores, sizes = surprises(denoiser, y, sigma)
     scores, sizes = scores[~np.isnan(scores)], sizes[~np.isnan(scores)]

@@ -8,7 +8,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import NullLocator
 
 from ot_shrink._denoiser import Denoiser
-from ot_shrink._plots.style import NOISE_COLOURS, RAW, SIGNAL, legend
+from ot_shrink._plots.style import NOISE_COLOURS, RAW, SEED, SIGNAL, legend
 from ot_shrink._plots.view import LARGEST, View
 from ot_shrink._summary.points import Points
 from ot_shrink._types import Floats, Indices
@@ -25,7 +25,7 @@ def draw_rows(
 ) -> None:
     """Draw rows that are not missing, and that stand for a table of ``total`` such rows."""
     # In the table's own order, its last rows would hide the others.
-    drawn = np.random.default_rng(0).permutation(len(y))[:MOST_DOTS]
+    drawn = np.random.default_rng(SEED).permutation(len(y))[:MOST_DOTS]
     drawn = np.r_[drawn, np.setdiff1d(extremes(y), drawn)]
     y, sigma = y[drawn], sigma[drawn]
     result, noisy = denoiser(y, sigma), sigma > 0

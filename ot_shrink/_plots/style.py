@@ -4,6 +4,8 @@ from matplotlib.axes import Axes
 
 RAW, SIGNAL, ATOM, SQUEEZED = "0.55", "C0", "C3", "#f7f2e4"
 NOISE_COLOURS = "viridis"
+# For picking rows. Simulated tables often come from a small seed, whose draws would then bias it.
+SEED = 0x9E3779B97F4A7C15
 
 
 def legend(ax: Axes, where: str = "best", title: str | None = None) -> None:

@@ -15,7 +15,7 @@ from ot_shrink._types import Floats
 
 BULK = np.array([0.05, 0.95])
 REACH = 0.75  # in widths of the bulk, beyond it: a normal sample is then linear to 4 sds
-TOLERATED = 0.5  # a tail up to this many times the linear stretch is not worth squeezing
+TOLERATED = 1.2  # tails that total this many times the linear stretch are not worth squeezing
 TAIL = 0.2  # the length of a squeezed tail, over that of the linear stretch
 MARGIN = 0.04
 FINEST = 1e-11  # relative to the values: Matplotlib cannot draw a much shorter axis
@@ -39,19 +39,20 @@ class View:
         low, high = values[np.searchsorted(np.cumsum(points.weights), BULK * points.count)].tolist()
         reach = max(REACH * (high - low), least / 2) or last - first
         low, high = max(low - reach, first), min(high + reach, last)
-        return cls._settled(first, low, high, last, least)
+        if last - first <= (1 + TOLERATED) * (high - low):
+            low, high = first, last
+        return cls._widened(first, low, high, last, least)
 
     def over(self, values: Floats, least: float) -> "View":
         """Return a view of other ``values``, which is linear wherever this one is."""
         first, last = np.clip([values.min(), values.max()], -LARGEST, LARGEST).tolist()
-        low, high = np.clip([self.low, self.high], first, last).tolist()
-        return self._settled(first, low, high, last, least)
+        linear = [first, last] if self.is_linear else [self.low, self.high]
+        low, high = np.clip(linear, first, last).tolist()
+        return self._widened(first, low, high, last, least)
 
     @classmethod
-    def _settled(cls, first: float, low: float, high: float, last: float, least: float) -> "View":
-        allowed = TOLERATED * (high - low)
-        low = first if low - first <= allowed else low
-        high = last if last - high <= allowed else high
+    def _widened(cls, first: float, low: float, high: float, last: float, least: float) -> "View":
+        """Return the view, with a linear stretch that is long enough to draw."""
         size = max(abs(low), abs(high))
         width = max(high - low, least, FINEST * size) if least or high > low else size / 5 or 2.0
         if (lack := min(width, LARGEST) - (high - low)) > 0:

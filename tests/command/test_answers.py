@@ -179,6 +179,7 @@ def test_picture_of_a_streamed_table_has_the_answer_and_the_extremes(command, mo
     assert {"raw values (299)", "80% band"} < set(law.get_legend_handles_labels()[1])
     shown = np.sort(rows.collections[0].get_offsets()[:, 0])
     assert len(shown) <= 54
+    assert abs(np.ma.median(rows.collections[0].get_array()) - np.median(SE)) < 0.1
     np.testing.assert_array_equal(shown[[0, 1, -2, -1]], np.sort(FRAME.z.dropna())[[0, 1, -2, -1]])
     assert check.get_legend().get_title().get_text() == "50 of 299 rows"
 
