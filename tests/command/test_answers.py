@@ -103,11 +103,12 @@ def test_summary_is_the_librarys_on_file_and_on_screen(command, fitted):
     assert "is above -50%" in lines[4]
 
 
-def test_bound_may_be_negative_and_holds_every_value(command):
-    command(f"denoise {ROWS} --min -4e0 --add mean,interval -o o.csv --summary s.json")
+def test_bounds_may_be_negative_and_hold_every_value(command):
+    command(f"denoise {ROWS} --min -4e0 --max 450% --add mean,interval -o o.csv --summary s.json")
     found = read("o.csv").filter(like="z_")
-    np.testing.assert_array_equal(found.z_denoised, ots.denoise(Z, SE, bounds=(-4, None)))
+    np.testing.assert_array_equal(found.z_denoised, ots.denoise(Z, SE, bounds=(-4, 4.5)))
     assert np.nanmin(Z) < -4 <= found.min(axis=None)
+    assert np.nanmax(Z) > 4.5 >= found.max(axis=None)
     assert json.loads(Path("s.json").read_text())["null_share"] is None
 
 
