@@ -14,6 +14,11 @@ from ot_shrink._hierarchy.scores.plug_in import kde_scores
 from ot_shrink._hierarchy.series.bell import partial_bell
 from ot_shrink._hierarchy.series.expansions import g_terms, h_terms, transport_series
 from ot_shrink._laws.gaussian_mixture import GaussianMixture
+from ot_shrink._noise.kinds.binomial import Binomial
+from ot_shrink._noise.kinds.laplace import Laplace
+from ot_shrink._noise.kinds.lognormal import LogNormal
+from ot_shrink._noise.kinds.poisson import Poisson
+from ot_shrink._noise.kinds.student import Student
 from ot_shrink._notes import FitWarning
 
 _first_release.register_old_names()
@@ -21,9 +26,14 @@ _first_release.register_old_names()
 __version__ = "0.1.0"
 
 __all__ = [
+    "Binomial",
     "Denoiser",
     "FitWarning",
     "GaussianMixture",
+    "Laplace",
+    "LogNormal",
+    "Poisson",
+    "Student",
     "brenier_map",
     "denoise",
     "fisher_information",

@@ -12,6 +12,8 @@ from ot_shrink._input.options import confidence, integer, thread_count
 from ot_shrink._input.rows import require_same_length
 from ot_shrink._input.series import is_dask, like, require_same_index
 from ot_shrink._kernels.threads import run_slices
+from ot_shrink._map.link import Link
+from ot_shrink._noise.kinds.stated import Given
 from ot_shrink._posterior.ranks import Ranks
 from ot_shrink._posterior.rows import RowModel
 from ot_shrink._posterior.s_values import SValues
@@ -37,22 +39,26 @@ class Posterior:
 
     _denoiser: "Denoiser"
     _y: Any
-    _sigma: Any
+    _given: Given
     _model: RowModel = field(init=False)
 
     def __post_init__(self) -> None:
-        state = self._denoiser._state
-        object.__setattr__(self, "_model", RowModel(state.model.regions, state.method.support))
+        model = RowModel(self._denoiser._state.model.regions, self._link.working_support)
+        object.__setattr__(self, "_model", model)
 
     def __repr__(self) -> str:
         return f"<Posterior under {self._denoiser!r}>"
 
     def mean(self) -> Any:
         """Return the best guess for each row, which is `Denoiser.posterior_mean`."""
-        return self._denoiser.posterior_mean(self._y, self._sigma)
+        return self._denoiser._apply(
+            self._denoiser._state.model.posterior_mean, self._y, self._given
+        )
 
     def std(self) -> Any:
         """Return each row's standard deviation."""
+        if self._link.kind.is_linked:
+            return self._answer(partial(self._model.std_of, self._link.signals))
         return self._answer(self._model.std)
 
     def interval(self, level: float = 0.9) -> tuple[Any, Any]:
@@ -62,18 +68,19 @@ class Posterior:
 
     def cdf(self, x: Any) -> Any:
         """Return the chance that the signal is at most ``x``: one number, or one for each row."""
-        return self._answer(partial(_at_most, self._model), x=x)
+        return self._answer(partial(_at_most, self._model, self._link), x=x)
 
     def quantile(self, q: Any) -> Any:
         """Return the least x whose `cdf` reaches ``q``: one number, or one for each row."""
-        return self._answer(self._model.quantile, q=q)
+        return self._answer(partial(_composed, self._link.signals, self._model.quantile), q=q)
 
     def sample(self, size: int, *, rng: Seed = None) -> Floats:
         """Return independent draws, as an array of shape (size, rows)."""
         size, generator = integer("size", size, 0), np.random.default_rng(rng)
         y = self._y.compute() if is_dask(self._y) else self._y
-        rows, shape = self._denoiser._expected.rows("y", y, self._sigma)
-        return self._model.sample(*columns(rows), size, generator).reshape(size, *shape)
+        rows, shape = self._denoiser._expected.rows("y", y, self._given)
+        draws = self._model.sample(*columns(rows), size, generator)
+        return self._link.signals(draws).reshape(size, *shape)
 
     def rank(self) -> Any:
         """Return the expected share of the signals below each row's, with ties counted half."""
@@ -100,68 +107,74 @@ class Posterior:
         rates = self._answer(rate)
         table = SValues.of(_blocks(rates))
         if is_dask(rates):
-            return self._answer(partial(_composed, table, rate))
-        return like(self._y, table(as_floats(real_array("y", rates))), self._sigma)
+            return self._answer(partial(_composed, table.__call__, rate))
+        return like(
+            self._y, table(as_floats(real_array("y", rates))), *self._given.columns.values()
+        )
+
+    @property
+    def _link(self) -> Link:
+        return self._denoiser._state.method.link
 
     def _above(self, x: float) -> Any:
         """Return 1 − `cdf`, without its rounding."""
-        return self._answer(partial(_above, self._model), x=x)
+        return self._answer(partial(_above, self._model, self._link), x=x)
 
     def _null(self, asker: str) -> float:
         if (null := self._model.support.null) is None:
             raise ValueError(
                 f"{asker} needs a fit with a null; fit again with null=0. Without one, signals "
-                "that are exactly 0 would be given signs, and many of the signs would be false"
+                "that are exactly 0 would be extra signs, and many of the signs would be false"
             )
         return null
 
-    def _answer(self, question: Question, **given: Any) -> Any:
-        """Ask of each row. At most one further column, or number, may be ``given``."""
+    def _answer(self, question: Question, **extra: Any) -> Any:
+        """Ask of each row. At most one further column, or number, may be given."""
         y, expected = self._y, self._denoiser._expected
         if not is_dask(y):
             threads = thread_count(self._denoiser._workers)
-            return _answered(question, expected, threads, given, y, self._sigma)
+            return _answered(question, expected, threads, extra, y, self._given)
         from ot_shrink._dask import map_chunks
 
-        for name, value in given.items():
-            given[name] = value = value.compute() if is_dask(value) else value
+        for name, value in extra.items():
+            extra[name] = value = value.compute() if is_dask(value) else value
             if np.ndim(value):
                 require_same_length(name, len(value), len(y))
-                given[name] = real_array(name, value)
-        return map_chunks(partial(_chunk_answered, question, expected, given), y, self._sigma)
+                extra[name] = real_array(name, value)
+        return map_chunks(partial(_chunk_answered, question, expected, extra), y, self._given)
 
 
 def _answered(
     question: Question,
     expected: Expected,
     threads: int,
-    given: dict[str, Any],
+    extra: dict[str, Any],
     y: Any,
-    sigma: Any,
+    given: Given,
     start: int = 0,
 ) -> Any:
-    rows, shape = expected.rows("y", y, sigma, start)
-    require_same_index(y=y, **given)
-    extras = [_column(name, value, len(rows), start) for name, value in given.items()]
+    rows, shape = expected.rows("y", y, given, start)
+    require_same_index(y=y, **extra)
+    extras = [_column(name, value, len(rows), start) for name, value in extra.items()]
     out = np.empty(len(rows))
 
     def answer(span: slice) -> None:
         out[span] = question(*columns(rows, span), *(np.array(e[span]) for e in extras))
 
     run_slices(answer, len(rows), TASK_ROWS, threads)
-    return like(y, out.reshape(shape), sigma, *given.values())
+    return like(y, out.reshape(shape), *given.columns.values(), *extra.values())
 
 
 def _chunk_answered(
     question: Question,
     expected: Expected,
-    given: dict[str, Any],
+    extra: dict[str, Any],
     y: Any,
-    sigma: Any,
+    given: Given,
     start: int = 0,
 ) -> Any:
-    own = {name: v[start : start + len(y)] if np.ndim(v) else v for name, v in given.items()}
-    return _answered(question, expected, 1, own, y, sigma, start)
+    own = {name: v[start : start + len(y)] if np.ndim(v) else v for name, v in extra.items()}
+    return _answered(question, expected, 1, own, y, given, start)
 
 
 def _column(name: str, value: Any, rows: int, start: int) -> Floats:
@@ -186,13 +199,13 @@ def _blocks(column: Any) -> Iterator[Floats]:
     return (np.ravel(as_floats(real_array("y", chunk))) for chunk in chunks)
 
 
-def _at_most(model: RowModel, y: Floats, sigma: Floats, x: Floats) -> Floats:
-    below, at, above = model.masses(y, sigma, x)
+def _at_most(model: RowModel, link: Link, y: Floats, sigma: Floats, x: Floats) -> Floats:
+    below, at, above = model.masses(y, sigma, link.working(x))
     return np.asarray(np.where(above < 0.5, 1 - above, below + at))
 
 
-def _above(model: RowModel, y: Floats, sigma: Floats, x: Floats) -> Floats:
-    return np.asarray(model.masses(y, sigma, x)[2])
+def _above(model: RowModel, link: Link, y: Floats, sigma: Floats, x: Floats) -> Floats:
+    return np.asarray(model.masses(y, sigma, link.working(x))[2])
 
 
 def _at_null(model: RowModel, null: float, y: Floats, sigma: Floats) -> Floats:
@@ -204,5 +217,5 @@ def _false_sign_rate(model: RowModel, null: float, y: Floats, sigma: Floats) -> 
     return np.asarray(np.minimum(at + np.minimum(below, above), 1))
 
 
-def _composed(table: SValues, rate: Question, y: Floats, sigma: Floats) -> Floats:
-    return table(rate(y, sigma))
+def _composed(then: Callable[[Floats], Floats], question: Question, *columns: Floats) -> Floats:
+    return then(question(*columns))

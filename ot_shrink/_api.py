@@ -2,16 +2,18 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._input.options import thread_count
-from ot_shrink._input.rows import checked_rows
 from ot_shrink._input.series import is_dask
 from ot_shrink._map.method import Method
 from ot_shrink._map.model import fit_model
 from ot_shrink._map.refits import kept_for_refits
+from ot_shrink._noise.kinds.kind import GAUSSIAN, Kind
+from ot_shrink._noise.kinds.stated import Given
 from ot_shrink._notes import FitWarning
 from ot_shrink._row_inputs import require_within
 from ot_shrink._state import State
@@ -51,9 +53,8 @@ def denoise(
     [-1.5  1.5]
     [-1.  1.]
     """
-    return _fit(y, sigma, weights, workers, Method.checked(scores, order, trend, null, bounds))(
-        y, sigma
-    )
+    method = Method.checked(scores, order, trend, null, bounds)
+    return _fit(y, sigma, weights, workers, method)(y, sigma)
 
 
 def fit(
@@ -74,8 +75,9 @@ def fit(
     ----------
     y : array-like, Series or Dask collection
         One-dimensional noisy estimates. Missing ones are left out.
-    sigma : number or array-like
-        The standard deviation of the noise: one number, or one for each row.
+    sigma : number, array-like or noise
+        The standard deviation of Gaussian noise: one number, or one for each row. Or another kind
+        of noise: `Binomial`, `Poisson`, `Student`, `Laplace` or `LogNormal`.
     order : int, math.inf or "auto"
         K, from 0 to 12, for the map T_K of Liang's hierarchy; or ``math.inf`` for its limit.
     scores : {"auto", "mixture", "kde", "matching"}
@@ -122,24 +124,30 @@ def fit(
 
 
 def _fit(y: Any, sigma: Any, weights: Any, workers: int | None, method: Method) -> Denoiser:
-    threads = thread_count(workers)
-    source: Source
-    if any(map(is_dask, (y, sigma, weights))):
-        from ot_shrink._dask import DaskSource
+    threads, given = thread_count(workers), Given.of(sigma)
+    method = method.under(given.kind)
 
-        source = DaskSource(y, sigma, weights)
-    else:
-        source = LocalSource(checked_rows(y, sigma, weights), threads)
+    def rows_as(kind: Kind) -> Source:
+        measured = replace(given, kind=kind)
+        if any(map(is_dask, (y, *given.columns.values(), weights))):
+            from ot_shrink._dask import DaskSource
 
+            return DaskSource(y, measured, weights)
+        return LocalSource(measured.rows(y, weights), threads)
+
+    method = method.under(given.kind.learned(rows_as))
+    source = rows_as(method.kind)
     if method.support.is_bounded:
-        source.reduce(partial(require_within, method.support, source.common_sigma), _exhaust)
+        source.reduce(partial(require_within, method.link, source.common_sigma), _exhaust)
     sample = summarise(source)
     method.require_suitable(sample)
     model = fit_model(sample, method, per_row=source.common_sigma is None)
     for note in model.notes:
         if note.doubtful:
             warnings.warn(note.text, FitWarning, stacklevel=3)
-    state = State(model, method, source.common_sigma, sample.count, kept_for_refits(sample))
+    size = source.common_sigma
+    numbers = () if size is None or method.kind == GAUSSIAN else tuple(given.columns.values())
+    state = State(model, method, size, sample.count, kept_for_refits(sample), numbers)
     return Denoiser(state, workers)
 
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from ot_shrink._extras import needs_extra
 from ot_shrink._input.arrays import column, real_array, require_column
-from ot_shrink._input.rows import Block, checked_rows, checked_sigma, require_same_length
+from ot_shrink._input.rows import Block, require_same_length
 from ot_shrink._input.series import is_dask, is_series
+from ot_shrink._noise.kinds.stated import Given
 
 with needs_extra("dask", "a Dask collection"):
     import dask
@@ -26,10 +27,9 @@ Result = TypeVar("Result")
 class DaskSource:
     """Rows in the chunks of Dask collections. Only summaries travel between workers."""
 
-    def __init__(self, y: Any, sigma: Any, weights: Any) -> None:
-        self.common_sigma = _common(sigma)
-        per_row = sigma if self.common_sigma is None else None
-        self._chunks = _chunks(y=y, sigma=per_row, weights=weights)
+    def __init__(self, y: Any, given: Given, weights: Any) -> None:
+        self.common_sigma, self._given = given.common_size, _without_rows(given)
+        self._chunks = _chunks(y=y, weights=weights, **given.per_row)
 
     def reduce(
         self,
@@ -37,7 +37,7 @@ class DaskSource:
         merge: Callable[[Iterable[Result]], Result],
     ) -> Result:
         """Apply ``read`` to each chunk, and ``merge`` the results in a fixed tree."""
-        reader, merger = _shared(partial(_read, read, self.common_sigma)), _shared(merge)
+        reader, merger = _shared(partial(_read, read, self._given)), _shared(merge)
         level = [dask.delayed(_attempt)(reader, c.number, c.start, *c.pieces) for c in self._chunks]
         while len(level) > 1:
             level = [
@@ -50,27 +50,25 @@ class DaskSource:
         return result
 
 
-def map_chunks(apply: Callable[..., Any], y: Any, sigma: Any) -> Any:
-    """Return ``apply(y, sigma, start=first_row)`` of each chunk, as a lazy collection like y."""
+def map_chunks(apply: Callable[..., Any], y: Any, given: Given) -> Any:
+    """Return ``apply(y, given, start=first_row)`` of each chunk, as a lazy collection like y."""
     _require_column("y", y)
-    common = None if sigma is None else _common(sigma)
-    per_row = sigma if common is None else None
-    # This also refuses at once a sigma that is wrong for every chunk.
-    meta = apply(y._meta, common if per_row is None else np.zeros(0))
-    task = _shared(partial(_apply, apply, common))
+    per_row, given = given.per_row, _without_rows(given)
+    # This also refuses at once a noise that is wrong for every chunk.
+    meta = apply(y._meta, given)
+    task = _shared(partial(_apply, apply, given))
 
     # Dask assigns a column to a frame row by row only if it is made from the frame's partitions.
     # Any other it joins by the index, whose labels may repeat unless the divisions are known.
-    if _is_series(y) and (per_row is None or _of_one_frame(y, per_row)):
-        return y.map_partitions(_run_partition, per_row, task, meta=meta, align_dataframes=False)
+    options = {"meta": meta, "align_dataframes": False}
+    if _is_series(y) and (not per_row or _of_one_frame(y, *per_row.values())):
+        return y.map_partitions(_run_partition, task, *per_row.values(), **options)
     if _is_series(y) and not y.known_divisions:
         counts = y.map_partitions(_ones, meta=(y.name, np.int64)).cumsum()
-        whole = _whole("sigma", per_row, y.size.to_delayed())
-        return y.map_partitions(
-            _run_counted, counts, whole, task, meta=meta, align_dataframes=False
-        )
+        wholes = [_whole(name, column, y.size.to_delayed()) for name, column in per_row.items()]
+        return y.map_partitions(_run_counted, counts, task, *wholes, **options)
     y = _settled(y)
-    chunks = _chunks(y=y, sigma=per_row)
+    chunks = _chunks(y=y, **per_row)
     parts = [dask.delayed(_run)(task, c.number, c.start, *c.pieces) for c in chunks]
     if _is_series(y):
         import dask.dataframe as dd
@@ -85,14 +83,19 @@ def _shared(value: Any) -> Any:
     return dask.delayed(value, traverse=False, pure=False)
 
 
-def _read(
-    read: Callable[..., Any], common: float | None, y: Any, sigma: Any, weights: Any, start: int
-) -> Any:
-    return read(checked_rows(y, common if sigma is None else sigma, weights, start).blocks())
+def _without_rows(given: Given) -> Given:
+    """Return what every chunk shares, which is small enough to send."""
+    return given.with_pieces([np.zeros(0)] * len(given.per_row))
 
 
-def _apply(apply: Callable[..., Any], common: float | None, y: Any, sigma: Any, start: int) -> Any:
-    return apply(y, common if sigma is None else sigma, start=start)
+def _read(read: Callable[..., Any], given: Given, y: Any, weights: Any, *rest: Any) -> Any:
+    *pieces, start = rest
+    return read(given.with_pieces(pieces).rows(y, weights, start).blocks())
+
+
+def _apply(apply: Callable[..., Any], given: Given, y: Any, *rest: Any) -> Any:
+    *pieces, start = rest
+    return apply(y, given.with_pieces(pieces), start=start)
 
 
 def _run(task: Callable[..., Any], number: int, start: int | None, *pieces: Any) -> Any:
@@ -106,18 +109,20 @@ def _run(task: Callable[..., Any], number: int, start: int | None, *pieces: Any)
         raise kind(f"in chunk {number}, {error}") from None
 
 
-def _run_partition(y: Any, sigma: Any, task: Callable[..., Any], partition_info: Any = None) -> Any:
-    return _run(task, partition_info["number"] if partition_info else 0, None, y, sigma)
+def _run_partition(
+    y: Any, task: Callable[..., Any], *pieces: Any, partition_info: Any = None
+) -> Any:
+    return _run(task, partition_info["number"] if partition_info else 0, None, y, *pieces)
 
 
 def _ones(partition: Any) -> Any:
     return type(partition)(1, partition.index, np.int64, partition.name)
 
 
-def _run_counted(y: Any, counts: Any, sigma: Any, task: Callable[..., Any]) -> Any:
-    """Run ``task`` on a partition, whose rows are numbered from 1 by ``counts``, and its sigmas."""
+def _run_counted(y: Any, counts: Any, task: Callable[..., Any], *wholes: Any) -> Any:
+    """Run ``task`` on a partition, whose rows are numbered from 1 by ``counts``, and its noise."""
     start = int(counts.iloc[0]) - 1 if len(y) else 0
-    return task(y, _by_position("sigma", sigma)[start : start + len(y)], start)
+    return task(y, *(_by_position("sigma", c)[start : start + len(y)] for c in wholes), start)
 
 
 def _whole(name: str, value: Any, rows: Any) -> Any:
@@ -142,16 +147,6 @@ def _attempt(*arguments: Any) -> Any:
 
 def _merge(merge: Callable[..., Any], *results: Any) -> Any:
     return next((r for r in results if isinstance(r, Exception)), None) or merge(results)
-
-
-def _common(sigma: Any) -> float | None:
-    """Return sigma if it is one number."""
-    if is_dask(sigma):
-        if _is_series(sigma) or (isinstance(sigma, da.Array) and sigma.ndim):
-            return None
-        sigma = sigma.compute()
-    checked = checked_sigma(sigma)
-    return checked if isinstance(checked, float) else None
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,11 @@ from ot_shrink._input.arrays import floats, refuse
 from ot_shrink._input.options import confidence, thread_count
 from ot_shrink._input.series import is_dask, like
 from ot_shrink._law_summary import Summary, summarise_law
+from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map.refits import half_width
 from ot_shrink._map.table import Table
+from ot_shrink._noise.kinds.kind import GAUSSIAN
+from ot_shrink._noise.kinds.stated import Given
 from ot_shrink._row_inputs import Expected, columns
 from ot_shrink._state import State
 from ot_shrink._types import Seed
@@ -63,7 +66,9 @@ class Denoiser:
 
     def __repr__(self) -> str:
         detail = self._state.model.detail
-        sigma = "per row" if self._sigma is None else f"{self._sigma:g}"
+        kind, numbers = self._state.method.kind, self._expected.numbers
+        sigma = "per row" if numbers is None else ", ".join(f"{n:g}" for n in numbers)
+        sigma = sigma if kind == GAUSSIAN else f"{kind.name}({sigma})"
         steered = self._state.method.order == "auto" and self.order == math.inf
         order = "'auto'" if steered else self.order
         return (
@@ -92,23 +97,23 @@ class Denoiser:
         ----------
         y : number, array-like, Series or Dask collection
             Noisy values. A missing one comes back as NaN.
-        sigma : number or array-like, optional
-            Their noise. It is needed after a fit with one sigma for each row. After a fit with one
-            sigma for all, any other is refused.
+        sigma : number, array-like or noise, optional
+            Their noise, of the kind that was fitted. It is needed after a fit with one for each
+            row. After a fit with one for all, any other is refused.
 
         Returns
         -------
         The denoised values, in the same kind of container as ``y``. A Dask result is lazy, but rows
         are counted at once if that is the only way to pair them with those of ``sigma``.
         """
-        return self._apply(self._state.model.transport, y, sigma)
+        return self._apply(self._state.model.transport, y, self._expected.given(sigma))
 
     def posterior_mean(self, y: Any, sigma: Any = None) -> Any:
         """Return the best guess for each single row; the arguments are those of a call.
 
         These have the least squared error row by row, but together they are too concentrated.
         """
-        return self._apply(self._state.model.posterior_mean, y, sigma)
+        return self._apply(self._state.model.posterior_mean, y, self._expected.given(sigma))
 
     def posterior(self, y: Any, sigma: Any = None) -> Posterior:
         """Return the law of each row's signal; the arguments are those of a call.
@@ -124,23 +129,24 @@ class Denoiser:
         [0.9 0. ] [0. 6.]
         """
         self._require_prior("posterior")
+        given = self._expected.given(sigma)
         if not is_dask(y):
-            self._expected.rows("y", y, sigma)
-        return Posterior(self, y, sigma)
+            self._expected.rows("y", y, given)
+        return Posterior(self, y, given)
 
     def quantile(self, p: Any) -> Any:
         """Return quantiles of the signal's law, for ``p`` from 0 to 1."""
         values = floats("p", p)
         refuse("p", values, (values < 0) | (values > 1), "a probability lies between 0 and 1")
-        return like(p, self._state.model.law.quantile(values))
+        return like(p, self._law.quantile(values))
 
     def cdf(self, x: Any) -> Any:
         """Return the share of the signal that is at most ``x``."""
-        return like(x, self._state.model.law.cdf(floats("x", x)))
+        return like(x, self._law.cdf(floats("x", x)))
 
     def pdf(self, x: Any) -> Any:
         """Return the signal's density: the slope of `cdf`. An atom shows as a very narrow peak."""
-        return like(x, self._state.model.law.pdf(floats("x", x)))
+        return like(x, self._law.pdf(floats("x", x)))
 
     def summary(
         self,
@@ -173,7 +179,7 @@ class Denoiser:
         thresholds, ranks = floats("above", above).ravel(), floats("quantiles", quantiles).ravel()
         refuse("above", thresholds, ~np.isfinite(thresholds), "a threshold must be finite")
         refuse("quantiles", ranks, ~((ranks > 0) & (ranks < 1)), "a rank lies between 0 and 1")
-        support, count = self._state.method.support, self._state.count
+        support, count = self._state.method.link.signal_support, self._state.count
         return summarise_law(
             self._law_draws(), support, count, thresholds.tolist(), ranks.tolist(), level
         )
@@ -197,7 +203,8 @@ class Denoiser:
         """
         level = confidence(level)
         state, generator = self._state, np.random.default_rng(0 if rng is None else rng)
-        rows, shape = self._expected.rows("points", points, sigma)
+        given, link = self._expected.given(sigma), state.method.link
+        rows, shape = self._expected.rows("points", points, given)
         centre = state.model.transport(rows)
         if state.model.regions and not state.method.needs_signal:
             from ot_shrink._map.band import about
@@ -208,8 +215,9 @@ class Denoiser:
             half = half_width(state.sample, state.method, per_row, rows, level, generator)
             with np.errstate(over="ignore"):
                 low, high = finite(centre - half), finite(centre + half)
-        low, high = state.method.support.held(low), state.method.support.held(high)
-        return like(points, low.reshape(shape), sigma), like(points, high.reshape(shape), sigma)
+        low, high = (link.support.held(link.signals(end)).reshape(shape) for end in (low, high))
+        others = given.columns.values()
+        return like(points, low, *others), like(points, high, *others)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the denoiser as JSON, which `load` reads back with the same results, bit for bit.
@@ -224,14 +232,21 @@ class Denoiser:
 
     @property
     def _expected(self) -> Expected:
-        return Expected(self._sigma, self._state.method.support)
+        method, numbers = self._state.method, self._state.numbers
+        if self._sigma is None:
+            return Expected(method.kind, None, method.link)
+        return Expected(method.kind, numbers or (self._sigma,), method.link)
+
+    @property
+    def _law(self) -> Cdf:
+        """The signal's law, in its own units."""
+        return self._state.method.link.law(self._state.model.law)
 
     def _law_draws(self) -> "LawDraws":
         from ot_shrink._posterior.law_draws import LawDraws
 
-        model, support = self._state.model, self._state.method.support
-        rng = np.random.default_rng(0)
-        return LawDraws.of(model.law, model.regions, support, self._state.count, rng)
+        state, rng = self._state, np.random.default_rng(0)
+        return LawDraws.of(self._law, state.model.regions, state.method.link, state.count, rng)
 
     def _require_prior(self, asker: str) -> None:
         if not self._state.model.regions:
@@ -256,12 +271,12 @@ class Denoiser:
             return self._sigma
         return self._state.sample.typical_sigma if len(self._state.sample) else 0.0
 
-    def _apply(self, table: Table, y: Any, sigma: Any) -> Any:
+    def _apply(self, table: Table, y: Any, given: Given) -> Any:
         if is_dask(y):
             from ot_shrink._dask import map_chunks
 
-            return map_chunks(partial(_mapped, table, self._expected, 1), y, sigma)
-        return _mapped(table, self._expected, thread_count(self._workers), y, sigma)
+            return map_chunks(partial(_mapped, table, self._expected, 1), y, given)
+        return _mapped(table, self._expected, thread_count(self._workers), y, given)
 
 
 def load(path: str | os.PathLike[str]) -> Denoiser:
@@ -282,7 +297,8 @@ def load(path: str | os.PathLike[str]) -> Denoiser:
 
 
 def _mapped(
-    table: Table, expected: Expected, workers: int, y: Any, sigma: Any, start: int = 0
+    table: Table, expected: Expected, workers: int, y: Any, given: Given, start: int = 0
 ) -> Any:
-    rows, shape = expected.rows("y", y, sigma, start)
-    return like(y, table(rows, workers).reshape(shape), sigma)
+    rows, shape = expected.rows("y", y, given, start)
+    values = table(rows, workers, expected.link.signals if expected.kind.is_linked else None)
+    return like(y, values.reshape(shape), *given.columns.values())

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ot_shrink._input.arrays import as_floats, real_array, refuse
-from ot_shrink._input.rows import Block, Rows, checked_rows
+from ot_shrink._input.rows import BLOCK_ROWS, Block, Rows, number_or_column
 from ot_shrink._input.series import is_dask
-from ot_shrink._prior.support import Support
+from ot_shrink._map.link import Link
+from ot_shrink._noise.kinds.kind import GAUSSIAN, Kind
+from ot_shrink._noise.kinds.stated import Given
 from ot_shrink._types import Floats
 
 
@@ -17,61 +19,72 @@ from ot_shrink._types import Floats
 class Expected:
     """What a fit asks of new rows."""
 
-    sigma: float | None  # the fit's, if it had one for all rows
-    support: Support
+    kind: Kind
+    numbers: tuple[float, ...] | None  # the noise's arguments, if they were the same for all rows
+    link: Link
 
-    def rows(self, name: str, y: Any, sigma: Any, start: int = 0) -> tuple[Rows, tuple[int, ...]]:
-        """Return the checked rows, and the shape of the result."""
-        if sigma is None and self.sigma is None:
-            raise ValueError("sigma is needed, since the fit had one for each row; pass it too")
-        if is_dask(sigma):
-            sigma = sigma.compute()  # it is no larger than y, which is in memory
+    def given(self, sigma: Any) -> Given:
+        """Return what a public ``sigma`` says, under what the fit learned of that noise."""
+        name, arguments = self.kind.name, self.kind.arguments
+        wanted = "sigma" if self.kind == GAUSSIAN else self.kind.example
+        if sigma is None:
+            if self.numbers is None:
+                raise ValueError(
+                    f"{wanted} is needed, since the fit had one for each row; pass it too"
+                )
+            return Given(self.kind, dict(zip(arguments, self.numbers, strict=True)))
+        given = Given.of(sigma)
+        if given.kind.name != name:
+            found = "a plain sigma" if given.kind == GAUSSIAN else f"{given.kind.name} noise"
+            raise ValueError(f"the fit was for {name} noise, but this is {found}; pass {wanted}")
+        return Given(self.kind, given.columns)
+
+    def rows(self, name: str, y: Any, given: Given, start: int = 0) -> tuple[Rows, tuple[int, ...]]:
+        """Return the checked rows on the working scale, and the shape of the result."""
+        # A Dask column is no larger than y, which is in memory.
+        given = given.with_pieces(
+            [c.compute() if is_dask(c) else c for c in given.per_row.values()]
+        )
         single = np.isscalar(y) or getattr(y, "shape", None) == ()
-        y = real_array(name, y).reshape(1) if single else y
-        rows = checked_rows(y, self.sigma if sigma is None else sigma, start=start, name=name)
-        if sigma is not None and self.sigma is not None:
-            _require_fitted_sigma(rows, self.sigma)
-        if self.support.is_bounded:
-            require_within(self.support, rows.common_sigma, rows.blocks(), name)
+        rows = given.rows(real_array(name, y).reshape(1) if single else y, None, start, name)
+        if self.numbers is not None:
+            for (argument, column), fitted in zip(given.columns.items(), self.numbers, strict=True):
+                _require_fitted(argument, column, fitted, start)
+        require_within(self.link, rows.common_sigma, rows.blocks(), name)
         return rows, () if single else (len(rows),)
 
 
 def columns(rows: Rows, span: slice = slice(None)) -> tuple[Floats, Floats]:
     """Return y and sigma for each row of ``span``, once their values are checked."""
-    y = as_floats(rows.y[span])
-    sigma = (
-        np.full(len(y), rows.sigma)
-        if isinstance(rows.sigma, float)
-        else as_floats(rows.sigma[span])
-    )
-    Block(y, sigma, None, rows.start + (span.start or 0)).refuse_invalid(rows.name)
-    return y, sigma
+    block = rows.block(span)
+    block.refuse_invalid(rows.name)
+    return block.y, np.full(len(block.y), rows.sigma) if block.sigma is None else block.sigma
 
 
 def require_within(
-    support: Support, sigma: float | None, blocks: Iterable[Block], name: str = "y"
+    link: Link, sigma: float | None, blocks: Iterable[Block], name: str = "y"
 ) -> None:
     """Refuse a row without noise that lies outside the bounds; ``sigma`` is that of all rows."""
+    support, working = link.support, link.working_support
     rule = f"with a sigma of 0 it must lie within the bounds {support.low:g} and {support.high:g}"
-    for block in blocks if not sigma else ():
+    for block in blocks if support.is_bounded and not sigma and not link.kind.is_exact else ():
         exact = True if block.sigma is None else block.sigma == 0
-        outside = (block.y < support.low) | (block.y > support.high)
-        refuse(name, block.y, exact & outside, rule, block.start)
+        outside = (block.y < working.low) | (block.y > working.high)
+        refuse(name, link.kind.inverse(block.y), exact & outside, rule, block.start)
 
 
-def _require_fitted_sigma(rows: Rows, fitted: float) -> None:
-    """Refuse any sigma but the fit's, which float32 may have rounded. Missing or 0 is no other."""
-    rule = (
-        f"the fit was for sigma = {fitted:g}. Fit again, with one sigma for each row if they differ"
-    )
+def _require_fitted(name: str, value: Any, fitted: float, start: int) -> None:
+    """Refuse any number but the fit's, which float32 may have rounded. Missing or 0 is no other."""
+    cure = f"Fit again, with one {name} for each row if they differ"
+    rule = f"the fit was for {name} = {fitted:g}. {cure}"
+    column = number_or_column(name, value)
 
-    def check(sigma: Floats, start: int) -> None:
-        other = np.isfinite(sigma) & (sigma > 0) & (np.abs(np.abs(sigma) - fitted) > 1e-6 * fitted)
-        refuse("sigma", sigma, other, rule, start)
+    def check(found: Floats, first: int) -> None:
+        other = np.isfinite(found) & (found > 0) & (np.abs(np.abs(found) - fitted) > 1e-6 * fitted)
+        refuse(name, found, other, rule, first)
 
-    if isinstance(rows.sigma, float):
-        check(np.array(rows.sigma), 0)
+    if isinstance(column, float):
+        check(np.array(column), 0)
         return
-    for block in rows.blocks():
-        if block.sigma is not None:
-            check(block.sigma, block.start)
+    for first in range(0, len(column), BLOCK_ROWS):
+        check(as_floats(column[first : first + BLOCK_ROWS]), start + first)

@@ -13,6 +13,7 @@ class State:
 
     model: Model
     method: Method
-    sigma: float | None  # None after a fit with one sigma for each row
+    sigma: float | None  # the noise's size, or None after a fit with one for each row
     count: float
     sample: Sample
+    numbers: tuple[float, ...] = ()  # the arguments of another kind of noise, if sigma is not None

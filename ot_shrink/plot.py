@@ -230,7 +230,9 @@ def _require_denoiser(denoiser: object) -> None:
 def _usable(denoiser: Denoiser, y: Any, sigma: Any) -> tuple[Floats, Floats]:
     """Return the rows that are not missing."""
     _require_denoiser(denoiser)
-    checked, _ = denoiser._expected.rows("y", y.compute() if is_dask(y) else y, sigma)
+    checked, _ = denoiser._expected.rows(
+        "y", y.compute() if is_dask(y) else y, denoiser._expected.given(sigma)
+    )
     values, sigmas = columns(checked)
     is_usable = np.isfinite(values) & np.isfinite(sigmas)
     if not is_usable.any():

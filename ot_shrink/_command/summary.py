@@ -10,7 +10,8 @@ import numpy as np
 from ot_shrink._command.measurements import Measurements
 from ot_shrink._command.spool import Spool, blocks
 from ot_shrink._denoiser import Denoiser
-from ot_shrink._map.findings import COLLAPSE
+from ot_shrink._map.findings import collapse
+from ot_shrink._noise.kinds.kind import GAUSSIAN
 from ot_shrink._types import Floats
 
 _WIDTH = 100
@@ -77,7 +78,7 @@ def summary(
 def _noise(sigma: float, sd: float, denoiser: Denoiser) -> str:
     if not sigma:
         return "none"
-    if COLLAPSE.text in denoiser.notes:
+    if collapse(GAUSSIAN).text in denoiser.notes:
         return "all of the variance"
     # A few huge errors can outweigh the variance of a table whose signal is plain.
     if sigma < sd:

@@ -16,6 +16,8 @@ from ot_shrink._types import Floats
 BLOCK_ROWS = 1 << 16  # a converted block stays in the processor's cache
 TASK_ROWS = 1 << 20  # a thread's share: milliseconds of work, so that merging costs little
 
+NEGATIVE = "standard errors cannot be negative"
+
 Result = TypeVar("Result")
 
 
@@ -46,7 +48,7 @@ class Block(NamedTuple):
         refuse(name, y, np.isinf(y), "values must be finite, or NaN if missing", start)
         if sigma is not None:
             negative = (sigma < 0) & np.isfinite(sigma)
-            refuse("sigma", sigma, negative, "standard errors cannot be negative", start)
+            refuse("sigma", sigma, negative, NEGATIVE, start)
         if weights is not None:
             bad = ~(np.isfinite(weights) & (weights >= 0))
             refuse("weights", weights, bad, "weights must be finite and not negative", start)
@@ -74,17 +76,21 @@ class Rows:
         """Yield the rows of ``span`` in order."""
         first, stop, _ = span.indices(len(self))
         for start in range(first, stop, BLOCK_ROWS):
-            rows = slice(start, min(start + BLOCK_ROWS, stop))
-            yield Block(
-                as_floats(self.y[rows]),
-                None if isinstance(self.sigma, float) else as_floats(self.sigma[rows]),
-                None if self.weights is None else as_floats(self.weights[rows]),
-                self.start + start,
-            )
+            yield self.block(slice(start, min(start + BLOCK_ROWS, stop)))
+
+    def block(self, span: slice) -> Block:
+        """Return the rows of ``span``."""
+        rows = slice(*span.indices(len(self))[:2])
+        weights = None if self.weights is None else as_floats(self.weights[rows])
+        return Block(*self._read(rows), weights, self.start + rows.start)
 
     def map(self, task: Callable[[Iterator[Block]], Result], workers: int) -> Iterator[Result]:
         """Yield ``task`` of each run of blocks, in order, computed on ``workers`` threads."""
         return map_slices(lambda span: task(self.blocks(span)), len(self), TASK_ROWS, workers)
+
+    def _read(self, rows: slice) -> tuple[Floats, Floats | None]:
+        sigma = None if isinstance(self.sigma, float) else as_floats(self.sigma[rows])
+        return as_floats(self.y[rows]), sigma
 
 
 def checked_rows(y: Any, sigma: Any, weights: Any = None, start: int = 0, name: str = "y") -> Rows:
@@ -92,7 +98,7 @@ def checked_rows(y: Any, sigma: Any, weights: Any = None, start: int = 0, name: 
     require_same_index(**{name: y}, sigma=sigma, weights=weights)
     rows = Rows(
         _column(name, y),
-        checked_sigma(sigma),
+        number_or_column("sigma", sigma),
         None if weights is None else _column("weights", weights),
         start,
         name,
@@ -103,18 +109,19 @@ def checked_rows(y: Any, sigma: Any, weights: Any = None, start: int = 0, name: 
     return rows
 
 
-def checked_sigma(sigma: Any) -> Column | float:
-    """Return one noise level as a float, or one for each row as a column."""
-    if sigma is None:
-        raise TypeError("sigma is None; pass the noise's standard deviation, or one for each row")
-    if isinstance(sigma, LazyColumn):
-        return sigma
-    array = real_array("sigma", sigma)
+def number_or_column(name: str, value: Any) -> Column | float:
+    """Return an argument of the noise: one for all rows as a float, or one for each as a column."""
+    if value is None:
+        what = "the noise's standard deviation" if name == "sigma" else "one number"
+        raise TypeError(f"{name} is None; pass {what}, or one for each row")
+    if isinstance(value, LazyColumn):
+        return value
+    array = real_array(name, value)
     if array.ndim:
-        return _column("sigma", array)
+        return _column(name, array)
     level = as_floats(array)
-    refuse("sigma", level, ~np.isfinite(level), "one noise level for all rows must be finite")
-    refuse("sigma", level, level < 0, "standard errors cannot be negative")
+    refuse(name, level, ~np.isfinite(level), "one noise level for all rows must be finite")
+    refuse(name, level, level < 0, NEGATIVE if name == "sigma" else "it cannot be negative")
     return float(level)
 
 

@@ -19,4 +19,6 @@ def mode(
     start: Floats,
     tolerance: float,
     max_steps: int,
+    nodes: Floats | None = None,
+    matrix: Floats | None = None,
 ) -> tuple[Floats, _Mode]: ...

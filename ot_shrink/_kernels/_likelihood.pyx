@@ -14,7 +14,9 @@ cdef extern from "likelihood.h" nogil:
         const double *design
         const double *chain
         const double *precision
-        int groups, components, parameters
+        const double *node
+        const double *matrix
+        int groups, components, parameters, nodes
 
     ctypedef struct Mode:
         double log_likelihood, log_prior, log_determinant
@@ -33,6 +35,8 @@ def mode(
     start,
     double tolerance,
     int max_steps,
+    const double[:, ::1] nodes=None,
+    const double[:, ::1] matrix=None,
 ):
     """Return theta and the fields of Mode.
 
@@ -46,8 +50,10 @@ def mode(
     cdef Problem problem = Problem(
         &data[0, 0], &data[1, 0], &data[2, 0], &group_starts[0],
         &offset[0, 0, 0], &design[0, 0, 0, 0], links, &precision[0, 0],
-        design.shape[0], design.shape[2], design.shape[3],
+        NULL, NULL, design.shape[0], design.shape[2], design.shape[3], 0,
     )
+    if matrix is not None:
+        problem.node, problem.matrix, problem.nodes = &nodes[0, 0], &matrix[0, 0], nodes.shape[1]
     cdef int path = active_path()
     cdef Mode found
     with nogil:

@@ -15,6 +15,7 @@ from ot_shrink._laws.mixture import Mixture
 from ot_shrink._map.guards import guarded, increasing
 from ot_shrink._map.steering import steered, with_exact_null
 from ot_shrink._map.transport import limit_maps, series_maps
+from ot_shrink._noise.frame import Frame
 from ot_shrink._noise.noise import Noise
 from ot_shrink._posterior.average import mean_posterior, pooled_prior
 from ot_shrink._posterior.block import Posteriors
@@ -32,6 +33,7 @@ MARGIN = 2.5  # in sigmas, beyond a part's rows; under half of a gap between par
 KNOT_STEP = 1 / 16  # in sigmas: linear interpolation then errs by about 1e-4 sigma
 MAX_KNOTS = 1024
 MAX_KNOTS_PER_LEVEL = 384  # with unequal noise, where the table has a row for each level
+MEAN_STRIDE = 4  # a mean that needs quadrature is worked out at every so many knots
 LINEAR_KNOTS = 9  # enough for a straight line and the bends that the guards put in it
 ATOM_SD = 1e-6  # in sigmas, so that a signal without spread still has a density
 NORMAL_GRID = np.linspace(-3.5, 3.5, 15)  # in sds, at which a normal law is tabulated
@@ -53,7 +55,7 @@ class Estimate:
 
 
 def from_prior(
-    sample: Sample, blend: Blend, levels: Floats, order: Order, share: float
+    sample: Sample, blend: Blend, frame: Frame, levels: Floats, order: Order, share: float
 ) -> Estimate:
     """Return T_order under the fitted law; for "auto", the limit map steered to these rows.
 
@@ -61,7 +63,7 @@ def from_prior(
     """
     noise, prior = blend.noise, blend.prior()
     sample = noise.standardised(sample)
-    knots = _knots(sample, share)
+    knots = knots_over(sample, share)
     sizes, of_level = np.unique(noise.sizes(levels), return_inverse=True)
     grid = prior.at(1.0).refined(knots)
     values, means = limit = limit_maps(prior, noise.shape, knots, sizes)
@@ -79,16 +81,18 @@ def from_prior(
             law = pushed_law(
                 sample, knots, guarded(knots, sizes, values)[np.argmin(np.abs(sizes - 1))]
             )
-    if blend.support.is_bounded:
+    if frame.kind.is_linked:
+        means = _linked_means(prior, noise, frame, blend.support, knots, sizes)
+    elif blend.support.is_bounded:
         means = _held_means(prior, noise, blend.support, knots, sizes)
     values, means = (guarded(knots, sizes, table) for table in (values, means))
     if prior.null is not None:
         values, law = with_exact_null(sample, knots, sizes, values, law, prior)
     values, means = values[of_level], means[of_level]
-    detail = f"signal law: {blend.name}{', varying with sigma' if blend.main.has_trend else ''}"
     order = math.inf if order == "auto" else order
     return _in_terms_of_y(
-        Estimate(knots, values, means, law, order, detail, prior, noise, _kept(blend.bins)), levels
+        Estimate(knots, values, means, law, order, blend.detail, prior, noise, blend.bins.seen),
+        levels,
     )
 
 
@@ -96,7 +100,7 @@ def from_scores(
     sample: Sample, estimator: Estimator, levels: Floats, order: Order, share: float
 ) -> Estimate:
     """Return T_order from scores that are estimated directly, for noise that is nearly equal."""
-    knots = _knots(sample, share)
+    knots = knots_over(sample, share)
     series = estimator(sample, knots, order)
     values = guarded(knots, np.ones(1), series.values[None])[0]
     law = pushed_law(sample, knots, values)
@@ -117,7 +121,7 @@ def from_moments(
 ) -> Estimate:
     """Shrink toward the mean until the variance is right, whatever the ``order``."""
     sample, sizes = noise.standardised(sample), noise.sizes(levels)
-    knots = _knots(sample, 0)
+    knots = knots_over(sample, 0)
     mean, variance = normal_fit(sample.values, sample.sigmas**2, sample.weights)
     null = support.through(noise.scale.forward).null
     if (
@@ -138,7 +142,7 @@ def from_moments(
         prior = Prior.of(
             np.ones(1), [Mixture.of([normal, normal], np.array([1e-9, 1 - 1e-9]))], mean
         )
-    bins = _kept(Bins.of(sample, replace(BINNING, per_group=3, in_all=0), noise.shape))
+    bins = Bins.of(sample, replace(BINNING, per_group=3, in_all=0), noise.shape).seen
     order = math.inf if order == "auto" else order
     found = Estimate(knots, values, means, law, order, "normal signal", prior, noise, bins)
     return _in_terms_of_y(found, levels)
@@ -158,8 +162,17 @@ def pushed_law(sample: Sample, knots: Floats, values: Floats) -> Cdf:
     return Cdf(values, (p - p[0]) / (p[-1] - p[0]))
 
 
-def _kept(bins: Bins) -> Floats:
-    return np.array([bins.values, bins.weights, bins.variances, bins.sigmas])
+def _linked_means(
+    prior: Prior, noise: Noise, frame: Frame, support: Support, knots: Floats, sizes: Floats
+) -> Floats:
+    """Return the posterior means of a signal that the working scale bends, on that scale."""
+    few = np.union1d(knots[::MEAN_STRIDE], knots[-1])
+    shifts = []
+    for size in sizes:
+        block = Posteriors.of(prior, noise.shape, few, np.full(len(few), size))
+        means = block.moments_of(lambda v: frame.signals(noise.scale.inverse(support.held(v))))[0]
+        shifts.append(np.interp(knots, few, noise.scale.forward(frame.standard(means)) - few))
+    return knots + np.array(shifts)
 
 
 def _held_means(
@@ -170,7 +183,8 @@ def _held_means(
     return np.array([block.moments(support.low, support.high)[0] for block in blocks])
 
 
-def _knots(sample: Sample, share: float) -> Floats:
+def knots_over(sample: Sample, share: float) -> Floats:
+    """Return this ``share`` of the usual number of knots, closest where the rows need them."""
     low = float(np.min(sample.values - MARGIN * sample.sigmas))
     high = float(np.max(sample.values + MARGIN * sample.sigmas))
     if not share:

@@ -2,13 +2,16 @@
 
 import math
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ot_shrink._hierarchy.scores import kde, matching
 from ot_shrink._hierarchy.scores.protocol import MAX_ORDER, Estimator, Order
 from ot_shrink._input.options import integer
+from ot_shrink._map.link import Link
+from ot_shrink._noise.kinds.kind import GAUSSIAN, Kind
 from ot_shrink._prior.support import ANYWHERE, Support
 from ot_shrink._summary.sample import Sample
 
@@ -28,6 +31,7 @@ class Method:
     order: Order
     trend: bool = True  # whether the signal's law may depend on sigma
     support: Support = ANYWHERE
+    kind: Kind = GAUSSIAN
 
     @classmethod
     def checked(
@@ -53,6 +57,22 @@ class Method:
                 f"order={order!r} is not; use scores='auto', with order='auto' or math.inf"
             )
         return method
+
+    def under(self, kind: Kind) -> "Method":
+        """Return the method for this kind of noise, or say why there is none."""
+        if kind != GAUSSIAN and self.needs_signal:
+            raise ValueError(
+                f"{kind.name} noise needs the fitted law's own map, which scores={self.scores!r} "
+                f"with order={self.order!r} is not; use scores='auto', and order='auto' or math.inf"
+            )
+        method = replace(self, kind=kind)
+        _ = method.link.working_support
+        return method
+
+    @cached_property
+    def link(self) -> Link:
+        """The way from the working scale to the signal's units."""
+        return Link(self.kind, self.support)
 
     @property
     def has_prior(self) -> bool:

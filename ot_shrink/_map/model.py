@@ -1,14 +1,14 @@
 """Fitting the whole model from a summary, part by part."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from ot_shrink._floats import finite
 from ot_shrink._laws.cdf import Cdf
-from ot_shrink._map.findings import COLLAPSE
+from ot_shrink._map.findings import collapse
 from ot_shrink._map.method import Method
 from ot_shrink._map.piece import Piece, fitted_piece, unchanged_piece
 from ot_shrink._map.table import Table
@@ -33,7 +33,7 @@ MINOR = 0.1  # of the rows: a part with fewer gets no notes of its own
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """All that a fit yields. The order and the detail are those of the heaviest part."""
+    """All that a fit yields, on the working scale. Order and detail are the heaviest part's."""
 
     transport: Table
     posterior_mean: Table
@@ -46,6 +46,7 @@ class Model:
 
 def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
     """Fit each dense part of ``sample`` alone, and join the pieces into one table."""
+    method = replace(method, support=method.link.working_support)
     exact, noisy = sample[sample.sigmas == 0], sample[sample.sigmas > 0]
     order = method.order if method.order != "auto" else 0
     if not len(noisy):
@@ -54,15 +55,19 @@ def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
         note = Note("Every standard error is 0, so the values are unchanged.")
         return Model(identity, identity, law, order, "no noise", regions, (note,))
 
-    tier = tiers(noisy)
-    informative, others = with_zero_counts(tier.informative, exact)
-    tier = tier._replace(informative=informative)
+    tier, others = Tiers(noisy[:0], noisy, noisy[:0]), exact
+    if not method.kind.is_exact:
+        tier = tiers(noisy)
+        informative, others = with_zero_counts(tier.informative, exact)
+        tier = tier._replace(informative=informative)
     parts = split(tier.informative)
     counts = np.array([part.sample.count for part in parts])
     dense_counts = counts * [part.dense for part in parts]
     full = heaviest(dense_counts, MAX_FULL_FITS)
     shares = full * FINE_FITS / max(full.sum(), FINE_FITS)
     levels = _levels(parts, tier.uninformative) if per_row else noisy.sigmas[:1]
+    if per_row and method.kind.is_exact:
+        levels = _on_common_sizes(levels, noisy)
     cuts = [a.sample.values[-1] / 2 + b.sample.values[0] / 2 for a, b in pairwise(parts)]
     bounds = np.column_stack([[-np.inf, *cuts], [*cuts, np.inf]])
     pieces = [
@@ -105,11 +110,14 @@ def _notes(
     total = tier.informative.count
     fitted = [piece for part, piece in zip(parts, pieces, strict=True) if part.dense]
     notes = [Note(method.described(main.order, main.detail))] if fitted else []
+    notes += [Note(method.kind.described)] if method.kind.described else []
     major = [piece for piece in fitted if piece is main or piece.region.count > MINOR * total]
     found = [note for piece in major for note in piece.notes]
     from_estimate = any(piece.region.noise.from_estimate for piece in major)
     if main.collapsed and main.region.count > (1 - MINOR) * total:
-        notes += [COLLAPSE, *found]
+        notes += [collapse(method.kind), *found]
+    elif method.kind.is_exact:
+        notes += found
     else:
         notes += found + selection_notes(tier.informative)
         notes += [] if from_estimate else repetition_notes(tier.informative)
@@ -144,6 +152,14 @@ def _levels(parts: list[Part], uninformative: Sample) -> Floats:
     if len(uninformative):
         levels = np.r_[levels, uninformative.sigmas.min() / 2, uninformative.sigmas.max()]
     return np.unique(finite(levels[levels > 0]))
+
+
+def _on_common_sizes(levels: Floats, sample: Sample) -> Floats:
+    """Move levels onto the nearest sizes, if there are few: tied rows make the map uneven."""
+    sizes = np.unique(sample.with_class_sigmas().sigmas)
+    if len(sizes) > MAX_LEVELS:
+        return levels
+    return np.union1d(sizes, levels[(levels < 0.9 * sizes[0]) | (levels > 1.1 * sizes[-1])])
 
 
 def _joined(

@@ -7,11 +7,13 @@ import numpy as np
 from ot_shrink._floats import finite
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map import findings
+from ot_shrink._map.dealing import from_counts
 from ot_shrink._map.estimate import Estimate, from_moments, from_prior, from_scores, pushed_law
 from ot_shrink._map.guards import MAX_MOVE
 from ot_shrink._map.method import Method
 from ot_shrink._noise.check import Checked, checked
 from ot_shrink._noise.dispersion import dispersion, shows_no_signal
+from ot_shrink._noise.frame import Frame
 from ot_shrink._noise.noise import Noise
 from ot_shrink._notes import Note
 from ot_shrink._posterior.region import Region
@@ -69,14 +71,18 @@ def fitted_piece(
     reach = MAX_MOVE * sample.sigmas
     if not np.min(sample.values - reach) < (support.null or 0.0) < np.max(sample.values + reach):
         support = replace(support, null=None)
-    as_stated = not (share and method.has_prior and method.order != 0)
-    check = Checked(Noise(), sample, []) if as_stated else checked(sample, unit)
+    frame, stated = Frame(method.kind, centre, unit), Noise(shape=method.kind.shape)
+    doubted = share and method.has_prior and method.order != 0 and method.kind.is_gaussian
+    check = checked(sample, unit) if doubted else Checked(stated, sample, [])
     standard = check.noise.standardised(check.sample)
+    if method.kind.is_exact:
+        precisions = sample.weights / sample.sigmas**2
+        standard = replace(sample, values=frame.linearised(sample.values, precisions))
     collapsed = shows_no_signal(standard)
     linear = dispersion(standard) < (1 + 1e-9 if method.needs_signal else UNDERDISPERSED)
-    found, notes = _estimate(
-        check, levels, replace(method, support=support), 0 if linear and collapsed else share, unit
-    )
+    if linear and collapsed:
+        check, share = check._replace(sample=standard) if method.kind.is_exact else check, 0
+    found, notes = _estimate(check, levels, replace(method, support=support), share, frame)
 
     reach = MAX_MOVE * np.maximum(found.noise.sizes(levels) - standard.sigmas.max(), 0)
     outer = reach[-OUTER_KNOTS:] if share else reach[-1:]
@@ -108,7 +114,7 @@ def fitted_piece(
 
 
 def _estimate(
-    check: Checked, levels: Floats, method: Method, share: float, unit: float
+    check: Checked, levels: Floats, method: Method, share: float, frame: Frame
 ) -> tuple[Estimate, list[Note]]:
     noise, sample, notes, trend_limit, moments_only = check
     order = method.order or 1  # order 0 still has a posterior mean
@@ -118,13 +124,16 @@ def _estimate(
         return from_scores(sample, method.estimator, levels, order, share), notes
     blend = fit_prior(
         sample,
-        noise,
+        replace(noise, exact=frame) if method.kind.is_exact else noise,
         method.support,
         trend_limit=trend_limit if method.trend else 0,
-        any_form=not method.needs_signal,
+        any_form=method.kind.is_gaussian and not method.needs_signal,
     )
-    found = from_prior(sample, blend, levels, order, share)
-    return found, notes + blend.notes + findings.of_prior(blend, unit)
+    notes = notes + blend.notes + findings.of_prior(blend, frame.unit, method.kind)
+    if method.kind.is_exact:
+        found, tied = from_counts(sample, blend, levels, order, share)
+        return found, notes + findings.of_ties(tied)
+    return from_prior(sample, blend, frame, levels, order, share), notes
 
 
 def _continued(table: Floats, knots: Floats, points: Floats, reach: Floats) -> Floats:

@@ -33,7 +33,7 @@ def steered(
     sample: Sample, knots: Floats, sizes: Floats, maps: Maps, target: Cdf
 ) -> tuple[Floats, float]:
     """Return the steered table, and the weight from 0 to 1 that the ``target`` was given."""
-    mapped = _interpolation(sample, knots, sizes)
+    mapped = interpolation(sample, knots, sizes)
     unequal = inequality(sample.sigmas, sample.weights)
     typical = int(np.argmin(np.abs(np.log(sizes))))
     # Well below both the typical sigma and the signal's spread, a row's limit shrinks as sigma².
@@ -80,7 +80,7 @@ def with_exact_null(
     Between a level that reaches the null and one that does not, a row misses it. So values near it
     are drawn onto it, until enough rows land there.
     """
-    null, mapped = prior.null or 0.0, _interpolation(sample, knots, sizes)
+    null, mapped = prior.null or 0.0, interpolation(sample, knots, sizes)
     law = Cdf(np.where(np.abs(law.x - null) < 6 * prior.laws[0, 2, -1], null, law.x), law.p)
     share = np.ptp(law.p[law.x == null]) if null in law.x else 0
     gaps = np.abs(table - null) / np.minimum(sizes[:, None], 1)
@@ -92,7 +92,7 @@ def with_exact_null(
     return np.where(gaps < high, null, table), law
 
 
-def _interpolation(sample: Sample, knots: Floats, sizes: Floats) -> Callable[[Floats], Points]:
+def interpolation(sample: Sample, knots: Floats, sizes: Floats) -> Callable[[Floats], Points]:
     """Return the function from a table of shape (sizes, knots) to its values at the points."""
     columns, along = neighbours(sample.values, knots)
     rows, across = neighbours(sample.sigmas, sizes)

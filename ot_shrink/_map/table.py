@@ -1,6 +1,6 @@
 """A map of (y, sigma), stored as its values on a grid and applied by a kernel."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -32,8 +32,10 @@ class Table:
     spreads: Floats | None = None
     support: Support = ANYWHERE  # whose bounds hold every result, even past the end knots
 
-    def __call__(self, rows: Rows, workers: int = 1) -> Floats:
-        """Return the map of each row."""
+    def __call__(
+        self, rows: Rows, workers: int = 1, link: Callable[[Floats], Floats] | None = None
+    ) -> Floats:
+        """Return the map of each row, or a ``link`` of that."""
         out = np.empty(len(rows))
         layout = self._layout
 
@@ -51,6 +53,8 @@ class Table:
                     block.refuse_invalid(rows.name)
                 if self.support.is_bounded:
                     target[:] = self.support.held(target)
+                if link is not None:
+                    target[:] = link(target)
 
         for _ in rows.map(apply, workers):
             pass

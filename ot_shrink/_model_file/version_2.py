@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import astuple, replace
+from dataclasses import astuple, fields, replace
 from typing import Any
 
 import numpy as np
 
 from ot_shrink._model_file import version_1
 from ot_shrink._model_file.entries import array, crc, field, require, text
+from ot_shrink._noise.frame import Frame
+from ot_shrink._noise.kinds import KINDS
+from ot_shrink._noise.kinds.kind import GAUSSIAN, Kind
 from ot_shrink._noise.noise import Noise
 from ot_shrink._noise.scale import Scale
 from ot_shrink._noise.shape import Shape
@@ -44,7 +47,8 @@ def state(document: dict[str, Any]) -> State:
     spreads = None
     if field(document, "spreads", (list, type(None))) is not None:
         spreads = _positive(document, "spreads", len(first.model.transport.knots))
-    regions = tuple(map(_region, _sections(document, "regions")))
+    kind, numbers = _kind(field(document, "kind", dict), first.sigma)
+    regions = tuple(_region(section, kind) for section in _sections(document, "regions"))
     starts = [region.start for region in regions]
     require(starts == sorted(starts), '"regions" are out of order')
     notes = tuple(
@@ -53,7 +57,9 @@ def state(document: dict[str, Any]) -> State:
     )
     require(notes, '"notes" is empty')
     null, low, high = (field(document, key, (float, int, type(None))) for key in SUPPORT)
-    support = Support.checked(null, (low, high))
+    method = replace(first.method, trend=field(document, "trend", bool))
+    method = replace(method, support=Support.checked(null, (low, high))).under(kind)
+    support = method.link.working_support
     if regions:
         _require_agreement(first, regions, support)
     model = replace(
@@ -63,8 +69,20 @@ def state(document: dict[str, Any]) -> State:
         regions=regions,
         notes=notes,
     )
-    method = replace(first.method, trend=field(document, "trend", bool), support=support)
-    return replace(first, model=model, method=method)
+    return replace(first, model=model, method=method, numbers=numbers)
+
+
+def _kind(section: dict[str, Any], size: float | None) -> tuple[Kind, tuple[float, ...]]:
+    """Return the kind of noise, and its arguments if they were the same for all rows."""
+    name = field(section, "name", str)
+    require(name in KINDS, '"kind" is not a known kind of noise')
+    learned, numbers = array(section, "learned"), array(section, "numbers")
+    require(len(learned) == len(fields(KINDS[name])), '"learned" has the wrong length')
+    kind = KINDS[name](*learned.tolist())
+    require(kind.is_possible, '"learned" has an impossible entry')
+    wanted = 0 if size is None or kind == GAUSSIAN else len(kind.arguments)
+    require(len(numbers) == wanted and (numbers >= 0).all(), '"numbers" do not suit the noise')
+    return kind, tuple(numbers.tolist())
 
 
 def _require_agreement(first: State, regions: tuple[Region, ...], support: Support) -> None:
@@ -84,6 +102,11 @@ def _require_agreement(first: State, regions: tuple[Region, ...], support: Suppo
 def _additions(state: State) -> dict[str, Any]:
     spreads = state.model.transport.spreads
     return {
+        "kind": {
+            "name": state.method.kind.name,
+            "learned": list(astuple(state.method.kind)),
+            "numbers": list(state.numbers),
+        },
         "trend": state.method.trend,
         **{
             key: end if end is None or math.isfinite(end) else None
@@ -105,6 +128,7 @@ def _region_entries(region: Region) -> dict[str, Any]:
             "sds": noise.shape.sds.tolist(),
             "stated": noise.stated.tolist(),
             "ratios": noise.ratios.tolist(),
+            "exact": noise.exact is not None,
         },
         "bins": dict(zip(BINS, region.bins.tolist(), strict=True)),
         "prior": prior
@@ -113,14 +137,12 @@ def _region_entries(region: Region) -> dict[str, Any]:
     }
 
 
-def _region(section: dict[str, Any]) -> Region:
+def _region(section: dict[str, Any], kind: Kind) -> Region:
     start, count, centre, unit = (float(field(section, key, (float, int))) for key in PLACE)
     sound = all(map(math.isfinite, (start, count, centre, unit))) and count > 0 and unit > 0
     require(sound, "a region has an impossible place or size")
-    noise, prior = (
-        _noise(field(section, "noise", dict)),
-        field(section, "prior", (dict, type(None))),
-    )
+    noise = _noise(field(section, "noise", dict), Frame(kind, centre, unit))
+    prior = field(section, "prior", (dict, type(None)))
     if prior is None:
         return Region(start, count, centre, unit, noise)
     bins = field(section, "bins", dict)
@@ -137,7 +159,7 @@ def _scale_entries(scale: Scale) -> dict[str, Any]:
     return {"knots": scale.knots.tolist(), "spreads": scale.spreads.tolist()}
 
 
-def _noise(section: dict[str, Any]) -> Noise:
+def _noise(section: dict[str, Any], frame: Frame) -> Noise:
     stated, shares = _positive(section, "stated"), _positive(section, "shares")
     require((np.diff(stated) >= 0).all(), '"stated" is out of order')
     from_estimate = field(section, "from_estimate", (dict, type(None)))
@@ -147,6 +169,7 @@ def _noise(section: dict[str, Any]) -> Noise:
         None if from_estimate is None else _scale(from_estimate),
         stated,
         _positive(section, "ratios", len(stated)),
+        frame if field(section, "exact", bool) else None,
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ot_shrink._noise.frame import Frame
 from ot_shrink._noise.scale import Scale
 from ot_shrink._noise.shape import Shape
 from ot_shrink._summary.sample import Sample
@@ -22,6 +23,7 @@ class Noise:
     from_estimate: Scale | None = None  # if sigma was worked out from y, the g(y) that it holds
     stated: Floats = field(default_factory=lambda: np.ones(1))  # some sigmas, increasing
     ratios: Floats = field(default_factory=lambda: np.ones(1))  # and the true sd over each
+    exact: Frame | None = None  # whose likelihood takes the place of all of the above
 
     def levels(self, y: Floats, sigmas: Floats) -> Floats:
         """Return the sigmas without the part that merely repeats y."""

@@ -1,10 +1,12 @@
 """The posteriors of a block of rows from one region, in that region's own terms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ot_shrink._kernels import _posterior
+from ot_shrink._noise.frame import NODE_WEIGHTS, NODES, Frame
 from ot_shrink._noise.shape import Shape
 from ot_shrink._prior.prior import Prior
 from ot_shrink._types import Floats
@@ -21,9 +23,21 @@ class Posteriors:
     null: float
 
     @classmethod
-    def of(cls, prior: Prior, shape: Shape, values: Floats, sizes: Floats) -> "Posteriors":
-        """Update the ``prior`` by each row's value and size of noise."""
-        block = _posterior.posteriors(prior.laws, *shape, values, sizes, prior.position(sizes))
+    def of(
+        cls, prior: Prior, shape: Shape, values: Floats, sizes: Floats, exact: Frame | None = None
+    ) -> "Posteriors":
+        """Update the ``prior`` by each row's value and size of noise.
+
+        Under an ``exact`` likelihood, each component has the true weight, mean and variance.
+        """
+        rough = exact.stand_in(values, sizes) if exact else (values, sizes)
+        block = _posterior.posteriors(prior.laws, *shape, *rough, prior.position(sizes))
+        if exact:
+            weights, means, sds = block.T.swapaxes(0, 1)
+            logs, means[:], sds[:] = exact.corrected(values, sizes, means, sds)
+            logs += np.log(weights + 1e-300)
+            weights[:] = np.exp(np.maximum(logs - logs.max(axis=0), -300))
+            weights /= weights.sum(axis=0)
         if prior.null is None:
             return cls(block, np.zeros(len(values)), 0.0)
         atom = block[:, 0, prior.laws.shape[2] - 1 :: prior.laws.shape[2]]
@@ -42,6 +56,18 @@ class Posteriors:
             block = block.copy()
             block[:, 0, -1], block[:, 1, -1], block[:, 2, -1] = self.null_mass, self.null, 1e-100
         return _posterior.moments(block, low, high)
+
+    def moments_of(self, function: Callable[[Floats], Floats]) -> Floats:
+        """Return the mean and the sd of a smooth ``function``, whose last axis is the rows."""
+        weights, means, sds = self.components.T.swapaxes(0, 1)
+        values = function(means + sds * NODES[:, None, None]).reshape(-1, len(self.null_mass))
+        weights = (NODE_WEIGHTS[:, None, None] * weights).reshape(values.shape)
+        values = np.vstack([values, function(np.full(len(self.null_mass), self.null))])
+        weights = np.vstack([weights, self.null_mass])
+        mean = np.einsum("ij,ij->j", weights, values)
+        gaps = np.sqrt(weights) * (values - mean)
+        unit = np.abs(gaps).max(axis=0) + 1e-300
+        return np.array([mean, unit * np.linalg.norm(gaps / unit, axis=0)])
 
     def quantile(self, q: Floats) -> Floats:
         """Return each row's least x with at least q at or below it."""

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import expit, logit, ndtr
 
 from ot_shrink._laws.cdf import Cdf
+from ot_shrink._map.link import Link
 from ot_shrink._posterior.region import Region
 from ot_shrink._posterior.uncertainty import DRAWS, Perturbations
-from ot_shrink._prior.support import Support
 from ot_shrink._summary.points import Points
 from ot_shrink._types import Floats
 
@@ -35,12 +35,12 @@ class LawDraws:
         cls,
         law: Cdf,
         regions: tuple[Region, ...],
-        support: Support,
+        link: Link,
         count: float,
         rng: np.random.Generator,
     ) -> "LawDraws":
         """Draw about ``law``, which is that of ``count`` rows in these ``regions``."""
-        centre = float(law.quantile(np.array(0.5)))
+        support, centre = link.signal_support, float(law.quantile(np.array(0.5)))
         unit = float(np.abs(law.x / 2 - centre / 2).max()) or 1.0
 
         def standard(x: Floats) -> Floats:
@@ -51,7 +51,7 @@ class LawDraws:
         mean, squares = steps.mean, (steps.values - steps.mean) ** 2 + np.diff(x) ** 2 / 12
         variance = steps.average(squares)
 
-        cuts = np.r_[0, law.cdf(np.array([region.start for region in regions[1:]])), 1]
+        cuts = np.r_[0, law.cdf(link.signals(np.array([r.start for r in regions[1:]]))), 1]
         fitted = [
             k
             for k in np.argsort(-np.diff(cuts))[:MAX_REGIONS]
@@ -76,8 +76,10 @@ class LawDraws:
             region, share = regions[k], cuts[k + 1] - cuts[k]
             found = Perturbations.of(region, rng)
             weights, gains, shifts = changes = found.pooled()
-            at = standard(support.held(region.from_scale(found.centres))) - mean
+            working = region.from_scale(found.centres)
+            at = standard(support.held(link.signals(working))) - mean
             slopes = region.noise.scale.spread(region.noise.scale.inverse(found.centres))
+            slopes *= link.kind.slope(working)
             moved = weights * shifts * slopes * (region.unit / unit)
             mean_changes += share * (gains @ at + moved.sum(axis=1))
             variance_changes += share * (gains @ at**2 + 2 * moved @ at)
@@ -85,9 +87,8 @@ class LawDraws:
             inside = (cuts[k] < RANKS) & (cuts[k + 1] > RANKS)
             offsets = found.offsets(changes, (RANKS[inside] - cuts[k]) / share)
             own = quantiles[:, inside]
-            quantiles[:, inside] = np.where(
-                offsets == 0, own, region.from_scale(region.to_scale(own) + offsets)
-            )
+            shifted = region.from_scale(region.to_scale(link.kind.forward(own)) + offsets)
+            quantiles[:, inside] = np.where(offsets == 0, own, link.signals(shifted))
         quantiles = support.held(np.sort(quantiles, axis=1))
         return cls(
             law,

@@ -7,6 +7,7 @@ row's posterior, moved along.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,14 @@ class RowModel:
             mean, variance = posteriors.moments(low, high)
             sd = np.sqrt(variance)
             out[rows] = from_scale(mean + sd) / 2 - from_scale(mean - sd) / 2
+        return out
+
+    def std_of(self, link: Callable[[Floats], Floats], y: Floats, sigma: Floats) -> Floats:
+        """Return the standard deviations of a smooth function of the signal."""
+        out = np.where(_is_exact(y, sigma), 0.0, np.nan)
+        for batch in self.batches(y, sigma):
+            signals = partial(_composed, link, batch.from_scale)
+            out[batch.rows] = batch.posteriors.moments_of(signals)[1]
         return out
 
     def masses(self, y: Floats, sigma: Floats, x: Floats) -> Floats:
@@ -128,6 +137,12 @@ class RowModel:
         return np.where(is_null, self.support.null, x)
 
 
+def _composed(
+    outer: Callable[[Floats], Floats], inner: Callable[[Floats], Floats], x: Floats
+) -> Floats:
+    return outer(inner(x))
+
+
 def _is_exact(y: Floats, sigma: Floats) -> NDArray[np.bool_]:
     return np.asarray(~np.isnan(y) & (sigma == 0))
 
@@ -135,7 +150,7 @@ def _is_exact(y: Floats, sigma: Floats) -> NDArray[np.bool_]:
 def _updated(region: Region, values: Floats, sizes: Floats) -> Posteriors:
     assert region.prior is not None
     near = region.nearest(values, sizes)
-    found = Posteriors.of(region.prior, region.noise.shape, near, sizes)
+    found = Posteriors.of(region.prior, region.noise.shape, near, sizes, region.noise.exact)
     if (far := np.flatnonzero(near != values)).size:
         found.components[far, 1] += (values - near)[far, None]
         z, nearer = ((v[far] - found.null) / sizes[far] for v in (values, near))

@@ -15,6 +15,7 @@ from scipy.special import expit, logit, ndtr
 
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._laws.mixture import Mixture
+from ot_shrink._noise.frame import blurred_likelihoods
 from ot_shrink._posterior.region import Region
 from ot_shrink._summary.points import Points, neighbours, totals
 from ot_shrink._types import Floats
@@ -152,6 +153,8 @@ class Perturbations:
         """Return the draws of the change in the map F⁻¹∘G, at ``values`` with noise of one size."""
         masses, gains, shifts = changes = self.changes(size)
         below, density = np.zeros((2, len(values), len(masses)))
+        if exact := self.region.noise.exact:  # a tied row's rank is the middle of its block's
+            values = exact.centred(values, np.array(size))
         for share, sd in zip(*self.region.noise.shape, strict=True):
             spread = np.hypot(sd * size, self._widths)
             z = np.clip((values[:, None] - self.centres) / spread, -30, 30)
@@ -176,6 +179,14 @@ class Perturbations:
 
     def _likelihood(self, values: Floats, variances: Floats) -> Floats:
         """Return each value's density under each cell, and its slope in the cell's position."""
+        if exact := self.region.noise.exact:
+            own, step = variances[:, None], 1e-3 * math.sqrt(variances.min())
+            blurs = self._widths**2 + np.minimum(2 * self._widths**2, self._widths**4 / own)
+            left, right = (
+                blurred_likelihoods(exact.deviance(values[:, None], self.centres + s), own, blurs)
+                for s in (-step, step)
+            )
+            return np.array([(left + right) / 2, (right - left) / (2 * step)])
         found, gaps = np.zeros((2, len(values), len(self.centres))), values[:, None] - self.centres
         for share, sd in zip(*self.region.noise.shape, strict=True):
             # A cell far wider than the noise is blurred, so that no row falls between two.

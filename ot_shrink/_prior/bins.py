@@ -7,8 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from ot_shrink._noise.frame import Frame
 from ot_shrink._noise.scale import Scale
 from ot_shrink._noise.shape import Shape
+from ot_shrink._prior.exact import Matrix, Observed
 from ot_shrink._prior.normal import normal_fit
 from ot_shrink._prior.null import Null
 from ot_shrink._prior.trend import Trend, evidenced_span, fit_trend
@@ -16,6 +18,8 @@ from ot_shrink._summary.binning import Binning
 from ot_shrink._summary.points import Points
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats, Indices
+
+SITE_ROUNDS = 4  # the last allows for a trend
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,7 @@ class Bins(Points):
     # What to add to the evidence for a law of these values, to make it that of the first ones.
     log_odds: float = 0.0
     null: Null | None = None
+    observed: Observed | None = None  # if the values and variances are only its sites
 
     @classmethod
     def of(cls, sample: Sample, binning: Binning, shape: Shape) -> "Bins":
@@ -40,6 +45,7 @@ class Bins(Points):
     def without(self, trend: Trend) -> "Bins":
         """Return the noisy values of U, where the signal is m(sigma) + s(sigma) U."""
         location, scale = trend.at(self.sigmas)
+        jacobian = 0.0 if self.observed else float(self.weights @ np.log(scale))
         return replace(
             self,
             values=(self.values - location) / scale,
@@ -47,8 +53,20 @@ class Bins(Points):
             trend=trend,
             null=self.null
             and replace(self.null, positions=(self.null.positions - location) / scale),
-            log_odds=self.log_odds + trend.log_odds - float(self.weights @ np.log(scale)),
+            log_odds=self.log_odds + trend.log_odds - jacobian,
         )
+
+    def seen_through(self, frame: Frame) -> "Bins":
+        """Return the bins with this exact likelihood, and its sites for the best normal prior."""
+        observed = Observed(frame, np.clip(self.values, *frame.edges), self.variances)
+        bins = replace(self, values=frame.centred(observed.values, self.sigmas), observed=observed)
+        for done in range(SITE_ROUNDS):
+            plain = bins.without(bins.fitted_trend() if done == SITE_ROUNDS - 1 else Trend())
+            location, scale = plain.trend.at(self.sigmas)
+            prior = location + scale * plain.normal[0], scale * plain.scale
+            values, variances = observed.sites(*prior)
+            bins = replace(bins, values=values, variances=variances)
+        return bins
 
     def fitted_trend(self) -> Trend:
         """Return how the signal's location and scale follow sigma, null rows aside."""
@@ -66,6 +84,22 @@ class Bins(Points):
     def packed(self) -> Floats:
         """The values, noise variances and counts, as the likelihood's kernel takes them."""
         return np.array([self.values, self.variances, self.weights])
+
+    @property
+    def seen(self) -> Floats:
+        """The values, counts, variances and sizes as they were measured, for a `Region`."""
+        points = self.observed or self
+        return np.array([points.values, self.weights, points.variances, self.sigmas])
+
+    @cached_property
+    def matrix(self) -> Matrix | None:
+        """The exact likelihood, as its kernel takes it."""
+        if self.observed is None:
+            return None
+        points, reach = self.evened, 3 * self.resolution + self.scale
+        ends = points.values[[0, -1]] + np.array([-reach, reach])
+        finest = min(float(np.sqrt(np.quantile(self.variances, 0.1))) / 3, self.scale / 3)
+        return self.observed.matrix(points, ends, finest, np.array(self.trend.at(self.sigmas)))
 
     @cached_property
     def slab(self) -> Points:

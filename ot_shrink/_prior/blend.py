@@ -38,10 +38,11 @@ class Blend:
         return bool(self.weights @ [fit.converged for fit in self.fits] > 0.5)
 
     @property
-    def name(self) -> str:
-        """The heaviest fit's family."""
+    def detail(self) -> str:
+        """The heaviest fit, in a few words."""
         name = self.main.family.name
-        return f"mostly {name}" if any(fit.family.name != name for fit in self.fits) else name
+        mostly = "mostly " * any(fit.family.name != name for fit in self.fits)
+        return f"signal law: {mostly}{name}{', varying with sigma' * self.main.has_trend}"
 
     def prior(self) -> Prior:
         """Return the fits as one mixture, at each size of noise that makes a difference."""

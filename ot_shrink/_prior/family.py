@@ -60,6 +60,7 @@ class Family:
             start,
             TOLERANCE,
             max_steps,
+            *bins.matrix or (),
         )
         height = mode["log_likelihood"] + mode["log_prior"]
         volume = (np.linalg.slogdet(whole.precision)[1] - mode["log_determinant"]) / 2

@@ -21,6 +21,9 @@ from ot_shrink._types import Floats
 # number. Without added noise, a likelihood would take the two points of a wide bin for atoms;
 # with more than this, it sees structure in how the added noise varies from bin to bin.
 BINNING = Binning(width=0.7, per_group=64, in_all=360, least_noise=1.1)
+# Low counts tell much by how many are 0, which pooling a wide range of exposures would blur.
+EXACT_BINNING = replace(BINNING, per_group=48, in_all=480, classes=1)
+EXACT_ROWS = 1e6  # the grid of an exact likelihood serves this many
 MAX_ROWS = 1e9  # more would ask the likelihood for detail that the bins do not have
 BLURRED_ROWS = 30_000  # the same for bins with added noise, whose likelihood is rougher
 POOLED_ROWS = 200_000  # and for groups that pool unequal sigmas
@@ -39,30 +42,43 @@ def fit_prior(
     of ``any_form``; if not, it stays as given.
     """
     bins, notes = _likelihood_bins(sample, noise, trend_limit), []
-    fits = _search(bins, support.through(noise.scale.forward))
+    fits = _search(bins, _own_bounds(support, noise))
     if any_form and (found := likelier_noise(noise, bins, fits)):
         noise, notes = found[0], [found[1]]
         bins = _likelihood_bins(sample, noise, trend_limit)
-        fits = _search(bins, support.through(noise.scale.forward))
+        fits = _search(bins, _own_bounds(support, noise))
     fits = [fit if fit.converged else _finished(fit) for fit in _supported(fits)[0]]
     return Blend(*_supported(fits), bins, noise, support.through(noise.scale.forward), notes)
+
+
+def _own_bounds(support: Support, noise: Noise) -> Support:
+    """Return the support on the noise's scale, without bounds that its likelihood keeps anyway."""
+    if noise.exact:
+        (low, high), slack = noise.exact.edges, 1e-9
+        support = replace(
+            support,
+            low=support.low if support.low > low + slack else -math.inf,
+            high=support.high if support.high < high - slack else math.inf,
+        )
+    return support.through(noise.scale.forward)
 
 
 def _likelihood_bins(sample: Sample, noise: Noise, trend_limit: float) -> Bins:
     """Return bins whose counts are no larger than their accuracy warrants."""
     detail = float(np.clip((sample.count / BLURRED_ROWS) ** 0.3, 1, 2.5))
-    per_group, in_all = round(detail * BINNING.per_group), round(detail * BINNING.in_all)
-    binning = replace(BINNING, per_group=per_group, in_all=in_all)
+    usual = EXACT_BINNING if noise.exact else BINNING
+    per_group, in_all = round(detail * usual.per_group), round(detail * usual.in_all)
+    binning = replace(usual, per_group=per_group, in_all=in_all)
     bins = Bins.of(noise.standardised(sample), binning, noise.shape)
     blurred = bins.average(1 - bins.sigmas**2 / bins.variances)
     pooled = inequality(bins.sigmas, bins.weights)
     curved = bool(noise.from_estimate) * sample.average(
         noise.scale.change(sample.values, sample.sigmas) ** 2
     )
-    most = 1 / (
-        1 / MAX_ROWS + blurred**2 / BLURRED_ROWS + pooled / POOLED_ROWS + curved / COUNTED_ROWS
-    )
-    return replace(bins, weights=bins.weights * min(most / bins.count, 1), trend_limit=trend_limit)
+    errors = 1 / (EXACT_ROWS if noise.exact else MAX_ROWS) + blurred**2 / BLURRED_ROWS
+    most = 1 / (errors + pooled / POOLED_ROWS + curved / COUNTED_ROWS)
+    bins = replace(bins, weights=bins.weights * min(most / bins.count, 1), trend_limit=trend_limit)
+    return bins.seen_through(noise.exact) if noise.exact else bins
 
 
 def _search(bins: Bins, support: Support) -> list[Fit]:

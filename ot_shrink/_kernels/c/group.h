@@ -7,6 +7,7 @@
 #include "cholesky.h"
 #include "exp.h"
 #include "likelihood.h"
+#include "matrix.h"
 
 enum { WEIGHT, MEAN, SD };
 
@@ -21,6 +22,7 @@ typedef struct {
     double *kernel;  /* (components, points): a component's density over exp(shift) */
     double *inverse; /* (components, points): 1 / (sd^2 + sigma^2) */
     double *shift, *density; /* (points,): the mixture's density is density * exp(shift) */
+    Matrix *matrix;          /* if the points are its nodes; else NULL */
 } Group;
 
 /* Derivatives, summed over the groups, and the room in which a group works out its share. */
@@ -32,6 +34,7 @@ typedef struct {
     double *jacobian;           /* (components, parameters), of the means */
     double *pull;               /* (components,): the gradient in the means */
     double *centre, *row;       /* (parameters,) */
+    double *mixed;              /* (parameters, rows): the scores of a matrix's rows */
 } Work;
 
 static inline const double *design_row(const Group *g, int quantity, int component)
@@ -97,6 +100,8 @@ static double log_likelihood(Group *g, const double *theta, int first)
     memset(g->density, 0, g->points * sizeof(double));
     for (int k = 0; k < g->components; k++)
         add_scaled(g->density, g->mixture[k], g->kernel + k * g->points, g->points);
+    if (g->matrix)
+        return matrix_log_likelihood(g->matrix, g->density, g->shift);
     double sum = 0;
     for (int j = 0; j < g->points; j++)
         sum += g->count[j] * (log(g->density[j]) + g->shift[j]);
@@ -166,6 +171,8 @@ static void add_derivatives(Group *g, Work *w)
 {
     const int m = g->components, n = g->points, d = g->parameters, active = g->moves ? 3 : 1;
     double total = 0;
+    if (g->matrix)
+        set_expected_counts(g->matrix);
     for (int j = 0; j < n; j++) {
         total += g->count[j];
         g->density[j] = 1 / g->density[j];
@@ -200,17 +207,24 @@ static void add_derivatives(Group *g, Work *w)
         subtract_outer(w, row, pull * g->mixture[SD * m + i], row, d);
     }
 
-    double *gradient = w->row, *weighted = w->local;
+    double *gradient = w->row, *weighted = w->local, *scores = w->scores;
+    const double *count = g->count;
+    int rows = n;
+    for (int a = 0; a < d; a++)
+        for (int j = 0; j < n; j++)
+            scores[a * n + j] -= w->centre[a];
+    if (g->matrix) {
+        mix_scores(g->matrix, scores, d, w->mixed);
+        scores = w->mixed, count = g->matrix->count, rows = g->matrix->rows;
+    }
     for (int a = 0; a < d; a++) {
-        double *score = w->scores + a * n;
-        for (int j = 0; j < n; j++) {
-            score[j] -= w->centre[a];
-            weighted[j] = g->count[j] * score[j];
-        }
-        gradient[a] = dot(g->count, score, n);
+        const double *score = scores + a * rows;
+        for (int j = 0; j < rows; j++)
+            weighted[j] = count[j] * score[j];
+        gradient[a] = dot(count, score, rows);
         w->gradient[a] += gradient[a];
         for (int b = 0; b <= a; b++) {
-            double squares = dot(weighted, w->scores + b * n, n);
+            double squares = dot(weighted, scores + b * rows, rows);
             w->metric[a * d + b] += squares;
             w->curvature[a * d + b] +=
                 squares + gradient[a] * w->centre[b] + w->centre[a] * gradient[b];

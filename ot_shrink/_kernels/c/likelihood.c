@@ -96,26 +96,46 @@ static double *take(double **memory, ptrdiff_t count)
     return *memory - count;
 }
 
+/* Hand a group's points to its matrix, and give it the nodes in their place. */
+static void move_to_nodes(Group *g, Matrix *matrix, const Problem *p, ptrdiff_t first,
+                          double **memory)
+{
+    const int nodes = p->nodes;
+    *matrix = (Matrix){
+        .entry = p->matrix + first * nodes, .count = g->count, .step = p->node + 2 * nodes,
+        .rows = g->points, .nodes = nodes,
+    };
+    matrix->mass = take(memory, nodes), matrix->expected = take(memory, nodes);
+    matrix->likelihood = take(memory, matrix->rows);
+    g->value = p->node, g->variance = p->node + nodes, g->count = matrix->expected;
+    g->points = nodes, g->matrix = matrix;
+}
+
 Mode OTS_NAME(find_mode)(const Problem *p, double *theta, double tolerance, int max_steps,
                          double *mixture)
 {
-    const ptrdiff_t m = p->components, n = p->start[p->groups], d = p->parameters;
-    const ptrdiff_t doubles = (2 * m + 5 + d) * n + m * d + m + 5 * d + 3 * d * d;
-    Group *groups = malloc(p->groups * sizeof(Group) + doubles * sizeof(double));
+    const ptrdiff_t m = p->components, rows = p->start[p->groups], d = p->parameters;
+    const ptrdiff_t n = p->matrix ? p->groups * p->nodes : rows; /* where densities are needed */
+    const ptrdiff_t doubles = (2 * m + 7 + d) * n + (d + 2) * rows + m * d + m + 5 * d + 3 * d * d;
+    Group *groups = malloc(p->groups * (sizeof(Group) + sizeof(Matrix)) + doubles * sizeof(double));
     if (!groups)
         return (Mode){.steps = -1};
-    double *memory = (double *)(groups + p->groups);
+    Matrix *matrices = (Matrix *)(groups + p->groups);
+    double *memory = (double *)(matrices + p->groups);
 
     for (int i = 0; i < p->groups; i++) {
-        const ptrdiff_t first = p->start[i], points = p->start[i + 1] - first;
+        const ptrdiff_t first = p->start[i];
         Group *g = groups + i;
         *g = (Group){
             .value = p->value + first, .variance = p->variance + first, .count = p->count + first,
             .offset = p->offset + i * 4 * m, .design = p->design + i * 3 * m * d,
-            .chain = p->chain,
-            .points = (int)points, .components = p->components, .parameters = p->parameters,
+            .chain = p->chain, .points = (int)(p->start[i + 1] - first),
+            .components = p->components, .parameters = p->parameters,
             .mixture = mixture + i * 3 * m,
         };
+        if (p->matrix)
+            move_to_nodes(g, matrices + i, p, first, &memory);
+        const ptrdiff_t points = g->points;
         g->kernel = take(&memory, m * points), g->inverse = take(&memory, m * points);
         g->shift = take(&memory, points), g->density = take(&memory, points);
         for (ptrdiff_t k = m * d; k < 3 * m * d && !g->moves; k++)
@@ -124,7 +144,8 @@ Mode OTS_NAME(find_mode)(const Problem *p, double *theta, double tolerance, int 
     Work w;
     w.gradient = take(&memory, d), w.centre = take(&memory, d), w.row = take(&memory, d);
     w.curvature = take(&memory, d * d), w.metric = take(&memory, d * d);
-    w.local = take(&memory, 3 * n), w.scores = take(&memory, d * n);
+    w.local = take(&memory, 3 * n + rows), w.scores = take(&memory, d * n);
+    w.mixed = take(&memory, d * rows);
     w.jacobian = take(&memory, m * d), w.pull = take(&memory, m);
 
     Mode mode = climb(p, groups, &w, theta, tolerance, max_steps, memory);

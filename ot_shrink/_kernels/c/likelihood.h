@@ -8,7 +8,11 @@
  *
  * A component's noise variance is a point's, times offset[3]. The points come in groups, each
  * with its own offset and design, so that the law may depend on sigma. The prior on theta is
- * normal, with mean 0. */
+ * normal, with mean 0.
+ *
+ * Any other noise is a matrix of likelihoods. The mixture is then seen through Gaussian noise only
+ * at some nodes, which all groups share. That gives each node a mass: its density times its step,
+ * normalised. A point's likelihood is its row of the matrix, times those masses. */
 #ifndef OTS_LIKELIHOOD_H
 #define OTS_LIKELIHOOD_H
 
@@ -21,7 +25,9 @@ typedef struct {
     const double *design;                   /* (groups, 3, components, parameters) */
     const double *chain;                    /* (components, components), or NULL for zero */
     const double *precision;                /* (parameters, parameters), of the prior */
-    int groups, components, parameters;
+    const double *node;                     /* (3, nodes): value, variance and step; or NULL */
+    const double *matrix;                   /* (points, nodes) */
+    int groups, components, parameters, nodes;
 } Problem;
 
 typedef struct {

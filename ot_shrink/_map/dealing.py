@@ -1,0 +1,115 @@
+"""The map under an exact likelihood: the signal's law, dealt out by the rows' posterior means.
+
+Counts tie, so no map carries their law onto the signal's. The nearest in W2 gives each block of
+equal rows the mean of the law's quantiles over the ranks that they share.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ot_shrink._hierarchy.scores.protocol import Order
+from ot_shrink._laws.cdf import Cdf
+from ot_shrink._map.estimate import Estimate, knots_over
+from ot_shrink._map.guards import guarded
+from ot_shrink._map.steering import ROUNDS, interpolation, with_exact_null
+from ot_shrink._noise.frame import Frame, blurred_likelihoods
+from ot_shrink._prior.blend import Blend
+from ot_shrink._prior.prior import Prior
+from ot_shrink._prior.support import Support
+from ot_shrink._summary.points import Points, neighbours, totals
+from ot_shrink._summary.sample import Sample
+from ot_shrink._types import Floats
+
+KNOT_SHARE = 0.5  # of the usual number: a posterior mean is smoother than a Brenier map
+MOST_TIED_VALUES = 256  # if the rows have no more distinct values, each is a knot
+MAX_SHIFT = 2.5  # in a row's posterior sds, from its mean: precise rows stay where they are
+
+
+def from_counts(
+    sample: Sample, blend: Blend, levels: Floats, order: Order, share: float
+) -> tuple[Estimate, float]:
+    """Return the estimate, and the share of the signal's variance that ties hide.
+
+    At order "auto" the law is that expected of these very rows, and otherwise the prior's own.
+    """
+    frame, prior = blend.noise.exact, blend.prior()
+    assert frame
+    knots = np.unique(np.clip(knots_over(sample, KNOT_SHARE * share), *frame.edges))
+    grid = prior.at(1.0).refined(knots)
+    if len(sample.distinct) <= MOST_TIED_VALUES:
+        knots = np.union1d(knots, np.clip(sample.distinct.values, *frame.edges))
+    # The cells at the ends have no width, and hold whatever lies beyond.
+    grid = np.pad(np.unique(blend.support.held(grid)), 1, "edge")
+    means, sds, masses = _posteriors(sample, prior, frame, blend.support, knots, levels, grid)
+    law = Cdf.of_masses(grid, masses[int(order == "auto")])
+    signal = Cdf(frame.signals(law.x), law.p)
+
+    mapped, table = interpolation(sample, knots, levels), means
+    for _ in range(ROUNDS):
+        rows = mapped(table)
+        dealt = _block_means(signal, rows)
+        shift = table - np.clip(table, rows.values[0], rows.values[-1])
+        table = np.interp(table, rows.values, dealt.values) + shift
+        table = np.clip(table, means - MAX_SHIFT * sds, means + MAX_SHIFT * sds)
+    steps = Points(signal.x[1:] / 2 + signal.x[:-1] / 2, np.diff(signal.p))
+    tied = 1 - dealt.variance / (steps.variance + 1e-300)
+
+    values, means = (guarded(knots, levels, frame.standard(x)) for x in (table, means))
+    if prior.null is not None:
+        values, law = with_exact_null(sample, knots, levels, values, law, prior)
+    found = Estimate(knots, values, means, law, math.inf, blend.detail, prior, blend.noise)
+    return replace(found, bins=blend.bins.seen), tied
+
+
+def _posteriors(
+    sample: Sample,
+    prior: Prior,
+    frame: Frame,
+    support: Support,
+    knots: Floats,
+    levels: Floats,
+    grid: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """Return the signal's posterior mean and sd, of shape (levels, knots), in its own units.
+
+    Then come the masses on the ``grid`` under the prior, and under the rows' posteriors.
+    """
+    centres, blurs = grid[1:] / 2 + grid[:-1] / 2, np.diff(grid) ** 2 / 6
+    x, own = frame.signals(centres), frame.signals(support.held(knots))
+    deviances = frame.deviance(knots[:, None], centres)
+    gaps = x - own[:, None]
+    (columns, along), (at, across) = (
+        neighbours(sample.values, knots),
+        neighbours(sample.sigmas, levels),
+    )
+    cells, shares = at[:, None] * len(knots) + columns, across[:, None] * along * sample.weights
+    rows = totals(cells, shares, len(levels) * len(knots)).reshape(len(levels), -1)
+
+    means, sds, total = *np.empty((2, len(levels), len(knots))), np.zeros((2, len(centres)))
+    for k, size in enumerate(levels):
+        if prior.has_trend or not k:
+            law = prior.at(size)
+            below, above = law.tails(grid[[0, -1]])[:2].diagonal()
+            masses = np.r_[below, law.masses(grid[1:-1]), above] + 1e-100
+        posterior = blurred_likelihoods(deviances, size**2, blurs) * masses
+        posterior /= posterior.sum(axis=1, keepdims=True)
+        total += rows[k].sum() * masses, rows[k] @ posterior
+        posterior *= gaps
+        pull, square = posterior.sum(axis=1), np.einsum("ij,ij->i", posterior, gaps)
+        # Where the noise is far below the grid's step, the grid would move a row more than it does.
+        resolved = 1 / (1 + (np.interp(knots, centres, np.diff(grid)) / (2 * size)) ** 2)
+        means[k], sds[k] = own + resolved * pull, resolved * np.sqrt(np.abs(square - pull**2))
+    return means, sds, total
+
+
+def _block_means(law: Cdf, rows: Points) -> Points:
+    """Return the mean of the law's quantiles over the ranks of each of the sorted ``rows``."""
+    p = np.r_[0, np.cumsum(rows.weights)] / rows.count
+    ends, median = law.quantile(p), law.quantile(np.array(0.5))
+    x, step = law.x - median, np.clip(np.searchsorted(law.p, p, "right") - 1, 0, len(law.p) - 1)
+    areas = np.r_[0, np.cumsum(np.diff(law.p) * (x[1:] + x[:-1]) / 2)]
+    below = areas[step] + (p - law.p[step]) * (x[step] + ends - median) / 2
+    means = median + np.diff(below) / np.maximum(np.diff(p), 1e-300)
+    return Points(np.clip(means, ends[:-1], ends[1:]), rows.weights)

@@ -1,0 +1,76 @@
+"""Successes out of trials, on the scale u = 2 arcsin √x."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ot_shrink._noise.kinds.kind import Fault, Kind, count_deviance, count_faults
+from ot_shrink._noise.kinds.stated import Stated
+from ot_shrink._types import Floats
+
+
+class Binomial(Stated):
+    """Noise for a ``y`` that counts successes. The result is a rate from 0 to 1.
+
+    Parameters
+    ----------
+    trials : number or array-like
+        One number, or one for each row. A row with none is missing.
+
+    Examples
+    --------
+    >>> import numpy as np, ot_shrink as ots
+    >>> rng = np.random.default_rng(0)
+    >>> rates, trials = rng.beta(6, 14, size=20_000), rng.integers(2, 30, size=20_000)
+    >>> hits = rng.binomial(trials, rates)
+    >>> denoised = ots.denoise(hits, ots.Binomial(trials))
+    >>> print(f"{rates.std():.2f} {np.std(hits / trials):.2f} {denoised.std():.2f}")
+    0.10 0.17 0.10
+    """
+
+    def __init__(self, trials: Any) -> None:
+        super().__init__(BinomialKind(), trials)
+
+
+@dataclass(frozen=True)
+class BinomialKind(Kind):
+    name, arguments = "Binomial", ("trials",)
+    is_linked, is_gaussian, is_exact = True, False, True
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        return 0.0, math.pi
+
+    @property
+    def described(self) -> str:
+        return "The rows are successes out of trials, and the values are rates."
+
+    def faults(self, y: Floats, *columns: Floats) -> Iterator[Fault]:
+        (trials,) = columns
+        yield from count_faults("y", y, "; pass the successes, not their rate")
+        yield from count_faults("trials", trials)
+        yield Fault("y", y > trials + 0.5, "there cannot be more successes than trials")
+
+    def measured(self, y: Floats, *columns: Floats) -> tuple[Floats, Floats]:
+        trials = np.where((columns[0] > 0) & (columns[0] < np.inf), columns[0], np.nan)
+        return self.forward(y / trials), 1 / np.sqrt(trials)
+
+    def forward(self, x: Floats) -> Floats:
+        return np.asarray(2 * np.arcsin(np.sqrt(np.clip(x, 0, 1))))
+
+    def inverse(self, u: Floats) -> Floats:
+        return np.asarray(np.sin(np.clip(u, 0, math.pi) / 2) ** 2)
+
+    def slope(self, u: Floats) -> Floats:
+        return np.asarray(np.sin(np.clip(u, 0, math.pi)) / 2)
+
+    def deviance(self, values: Floats, u: Floats) -> Floats:
+        successes = count_deviance(self.inverse(values), self.inverse(u))
+        return successes + count_deviance(self.inverse(math.pi - values), self.inverse(math.pi - u))
+
+    def centred(self, values: Floats, sizes: Floats) -> Floats:
+        added = np.minimum(sizes, 1) ** 2 / 4  # a quarter of a success, and of a failure
+        return self.forward((self.inverse(values) + added) / (1 + 2 * added))

@@ -1,0 +1,128 @@
+"""A noise as the user states it: a kind, and a number or a column for each of its arguments."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ot_shrink._input.arrays import as_floats, refuse
+from ot_shrink._input.rows import (
+    Block,
+    Column,
+    Rows,
+    checked_rows,
+    number_or_column,
+    require_same_length,
+)
+from ot_shrink._input.series import is_dask, require_same_index
+from ot_shrink._noise.kinds.kind import GAUSSIAN, Fault, Kind
+from ot_shrink._types import Floats
+
+
+class Stated:
+    """The base of the public noises. It holds its arguments as they were given."""
+
+    def __init__(self, kind: Kind, *arguments: Any) -> None:
+        self._kind = kind
+        self._columns = dict(zip(kind.arguments, arguments, strict=True))
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={repr(value) if np.isscalar(value) else '<per row>'}"
+            for name, value in self._columns.items()
+        )
+        return f"{self._kind.name}({', '.join(shown)})"
+
+
+@dataclass(frozen=True)
+class Given:
+    """What goes with y, row by row. A column may be of any container, Dask's included."""
+
+    kind: Kind
+    columns: dict[str, Any]  # each of the kind's arguments
+
+    @classmethod
+    def of(cls, sigma: Any) -> "Given":
+        """Return what a public ``sigma`` says: it is a noise, or the sd of Gaussian noise."""
+        if isinstance(sigma, type) and issubclass(sigma, Stated):
+            raise TypeError(f"sigma is the class {sigma.__name__}; call it, to make a noise")
+        noise = sigma if isinstance(sigma, Stated) else Stated(GAUSSIAN, sigma)
+        return cls(noise._kind, {n: _settled(n, value) for n, value in noise._columns.items()})
+
+    @property
+    def per_row(self) -> dict[str, Any]:
+        """The columns that are not one number."""
+        return {name: c for name, c in self.columns.items() if not isinstance(c, float)}
+
+    @property
+    def common_size(self) -> float | None:
+        """The size of every row's noise, if all that is given is numbers."""
+        if self.per_row or not self.kind.has_common_size:
+            return None
+        numbers = {name: np.array(value) for name, value in self.columns.items()}
+        missing = np.array(np.nan)
+        _refuse_first(list(self.kind.faults(missing, *numbers.values())), numbers, 0)
+        size = float(self.kind.measured(missing, *numbers.values())[1])
+        if not np.isfinite(size):
+            name = self.kind.arguments[-1]
+            raise ValueError(f"{name} is {self.columns[name]:g}, which makes every row missing")
+        return size
+
+    def with_pieces(self, pieces: tuple[Any, ...] | list[Any]) -> "Given":
+        """Return the same, with these in place of the `per_row` columns."""
+        return Given(self.kind, self.columns | dict(zip(self.per_row, pieces, strict=True)))
+
+    def rows(self, y: Any, weights: Any = None, start: int = 0, name: str = "y") -> Rows:
+        """Return the rows on the kind's working scale. Nothing may be Dask's."""
+        if self.kind == GAUSSIAN:
+            return checked_rows(y, self.columns["sigma"], weights, start, name)
+        require_same_index(**{name: y}, **self.columns, weights=weights)
+        plain, size = checked_rows(y, 0.0, weights, start, name), self.common_size
+        columns = {n: number_or_column(n, value) for n, value in self.columns.items()}
+        for other, column in columns.items():
+            if not isinstance(column, float):
+                require_same_length(other, len(column), len(plain), name)
+        sigma = plain.y if size is None else size
+        return _MeasuredRows(plain.y, sigma, plain.weights, start, name, self.kind, columns)
+
+
+@dataclass(frozen=True)
+class _MeasuredRows(Rows):
+    """Rows that are checked and converted as they are read. Only a float ``sigma`` is used."""
+
+    kind: Kind = GAUSSIAN
+    columns: dict[str, Column | float] = field(default_factory=dict)
+
+    def _read(self, rows: slice) -> tuple[Floats, Floats | None]:
+        y = as_floats(self.y[rows])
+        columns = {
+            name: np.array(c) if isinstance(c, float) else as_floats(c[rows])
+            for name, c in self.columns.items()
+        }
+        start = self.start + rows.start
+        Block(y, None, None, start).refuse_invalid(self.name)
+        with np.errstate(all="ignore"):  # whatever is not finite is missing
+            faults = list(self.kind.faults(y, *columns.values()))
+            _refuse_first(faults, {"y": y, **columns}, start, self.name)
+            values, sizes = self.kind.measured(y, *columns.values())
+        if self.common_sigma is not None:
+            return values, None
+        return values, as_floats(np.broadcast_to(sizes, len(y)))
+
+
+def _settled(name: str, value: Any) -> Any:
+    """Return one number as a float, and a column as it is."""
+    if is_dask(value):
+        if getattr(value, "ndim", 0):
+            return value
+        value = value.compute()
+    checked = number_or_column(name, value)
+    return checked if isinstance(checked, float) else value
+
+
+def _refuse_first(
+    faults: list[Fault], columns: dict[str, Floats], start: int, name: str = "y"
+) -> None:
+    if found := [fault for fault in faults if fault.rows.any()]:
+        column, rows, rule = min(found, key=lambda fault: int(np.argmax(fault.rows)))
+        refuse(name if column == "y" else column, columns[column], rows, rule, start)
