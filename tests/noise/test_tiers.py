@@ -13,8 +13,10 @@ def test_placeholders_of_zero_with_a_huge_error_leave_the_rest_alone(outcome, ho
     assert not found.warned
 
 
-def test_separated_logistic_fits_get_a_typical_value(outcome, honest, rng):
+@pytest.mark.parametrize("stray", [0, 14])
+def test_separated_logistic_fits_get_a_typical_value(outcome, honest, rng, stray):
     x, y, se = honest
+    x[0] = y[0] = stray
     failed = rng.choice([-1, 1], 300) * rng.normal(18, 1.5, 300)
     found = outcome(np.r_[y, failed], np.r_[se, rng.lognormal(7, 1, 300)])
     assert found.share(x) < 1.5 * outcome(y, se).share(x)

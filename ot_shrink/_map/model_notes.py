@@ -1,0 +1,54 @@
+"""The notes on a whole fit."""
+
+from ot_shrink._map.findings import collapse
+from ot_shrink._map.method import Method
+from ot_shrink._map.piece import Piece
+from ot_shrink._noise.selection import repetition_notes, selection_notes
+from ot_shrink._noise.tiers import Tiers
+from ot_shrink._notes import Note, rows
+from ot_shrink._summary.parts import Part
+from ot_shrink._summary.sample import Sample
+
+MINOR = 0.1  # of the rows: a part with fewer gets no notes of its own
+
+
+def model_notes(
+    method: Method,
+    exact: Sample,
+    zeros: float,
+    tier: Tiers,
+    parts: list[Part],
+    pieces: list[Piece],
+    main: Piece,
+) -> list[Note]:
+    """Say how the map was made, what was doubted, and which rows were left out."""
+    total = tier.informative.count
+    fitted = [piece for part, piece in zip(parts, pieces, strict=True) if part.dense]
+    notes = [Note(method.described(main.order, main.detail))] if fitted else []
+    notes += [Note(method.kind.described)] if method.kind.described else []
+    major = [piece for piece in fitted if piece is main or piece.region.count > MINOR * total]
+    found = [note for piece in major for note in piece.notes]
+    from_estimate = any(piece.region.noise.from_estimate for piece in major)
+    if main.collapsed and main.region.count > (1 - MINOR) * total:
+        notes += [collapse(method.kind), *found]
+    elif method.kind.is_exact:
+        notes += found
+    else:
+        notes += found + selection_notes(tier.informative)
+        notes += [] if from_estimate else repetition_notes(tier.informative)
+    if len(fitted) > 1:
+        notes.append(Note(f"The rows lie in {len(fitted):,} far groups, each denoised alone."))
+    if strays := sum(part.sample.count for part in parts if not part.dense):
+        notes.append(Note(f"Left unchanged: {rows(strays)} too far from any others to learn from."))
+    if len(exact):
+        text = f"Left unchanged: {rows(exact.count)} with a standard error of 0."
+        advice = " For a count of 0 that error is too small, so the spread stays too wide."
+        doubtful = zeros > 0.01 * total
+        notes.append(Note(text + advice * doubtful, doubtful))
+    if len(tier.residue):
+        text = "whose estimates and errors are both nearly 0, like rounding residue"
+        notes.append(Note(f"Left unchanged: {rows(tier.residue.count)} {text}."))
+    if len(silent := tier.uninformative):
+        text = f"with standard errors of {silent.sigmas.min():.2g} or more, which say nothing"
+        notes.append(Note(f"Given a typical value: {rows(silent.count)} {text}."))
+    return list(dict.fromkeys(notes))
