@@ -96,7 +96,7 @@ def summarise_law(
     null_share = None
     if support.null is not None:
         at = np.array(support.null)
-        share = max(2 * float(law.cdf(at) - law.mid_cdf(at)), 0)
+        share = max(float(law.cdf(at) - law.below(at)), 0)
         half = z * float(draws.null_changes.std()) + z * z / 2 / (count + z * z)
         null_share = Figure(share, max(share - half, 0), min(share + half, 1))
     quantiles = {

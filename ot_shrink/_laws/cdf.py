@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ot_shrink._floats import LARGEST, difference_ratio, interpolate
+from ot_shrink._floats import difference_ratio, interpolate
 from ot_shrink._types import Floats
 
 MAX_POINTS, MIN_POINTS = 16_384, 16  # shared among the parts of a law, and left to each
@@ -46,11 +46,12 @@ class Cdf:
 
     def mixed_with(self, other: "Cdf", share: float) -> "Cdf":
         """Return the mixture in which ``other`` has this share."""
-        x = np.concatenate([self.x, other.x])
-        atoms = x[1:][x[1:] == x[:-1]]
-        x = np.union1d(x, np.nextafter(atoms, -LARGEST))
-        p = np.maximum.accumulate((1 - share) * self.cdf(x) + share * other.cdf(x))
-        return Cdf(np.r_[x[0], x], np.r_[0, p / p[-1]])
+        x = np.union1d(self.x, other.x)
+        sides = [(1 - share) * f(self, x) + share * f(other, x) for f in (Cdf.below, Cdf.cdf)]
+        p = np.maximum.accumulate(np.ravel(sides, "F"))
+        kept = np.ravel([sides[1] > sides[0] + 1e-15, np.ones(len(x), bool)], "F")
+        kept[0] = True
+        return Cdf(np.repeat(x, 2)[kept], np.r_[0, p[kept][1:] / p[-1]])
 
     def averaged_with(self, other: "Cdf", share: float) -> "Cdf":
         """Return the law whose quantiles lie this share of the way toward the ``other``'s."""
@@ -61,9 +62,13 @@ class Cdf:
         """Return the mass at or below each x."""
         return interpolate(x, self.x, self.p)
 
+    def below(self, x: Floats) -> Floats:
+        """Return the mass strictly below each x."""
+        return 1 - interpolate(-x, -self.x[::-1], 1 - self.p[::-1])
+
     def mid_cdf(self, x: Floats) -> Floats:
         """Return the mass below each x, and half of any at it."""
-        return (self.cdf(x) + 1 - interpolate(-x, -self.x[::-1], 1 - self.p[::-1])) / 2
+        return (self.cdf(x) + self.below(x)) / 2
 
     def quantile(self, p: Floats) -> Floats:
         """Return the inverse of the CDF."""

@@ -15,7 +15,7 @@ from ot_shrink._laws.mixture import Mixture
 from ot_shrink._map.guards import guarded, increasing
 from ot_shrink._map.steering import steered, with_exact_null
 from ot_shrink._map.transport import limit_maps, series_maps
-from ot_shrink._noise.frame import Frame
+from ot_shrink._noise.frame import NODE_WEIGHTS, NODES, Frame
 from ot_shrink._noise.noise import Noise
 from ot_shrink._posterior.average import mean_posterior, pooled_prior
 from ot_shrink._posterior.block import Posteriors
@@ -25,6 +25,7 @@ from ot_shrink._prior.normal import normal_fit
 from ot_shrink._prior.prior import Prior
 from ot_shrink._prior.search import BINNING
 from ot_shrink._prior.support import Support
+from ot_shrink._summary.points import totals
 from ot_shrink._summary.sample import Sample
 from ot_shrink._summary.warp import Warp
 from ot_shrink._types import Floats
@@ -142,7 +143,7 @@ def from_moments(
         prior = Prior.of(
             np.ones(1), [Mixture.of([normal, normal], np.array([1e-9, 1 - 1e-9]))], mean
         )
-    bins = Bins.of(sample, replace(BINNING, per_group=3, in_all=0), noise.shape).seen
+    bins = _expected_bins(sample, normal)
     order = math.inf if order == "auto" else order
     found = Estimate(knots, values, means, law, order, "normal signal", prior, noise, bins)
     return _in_terms_of_y(found, levels)
@@ -160,6 +161,16 @@ def pushed_law(sample: Sample, knots: Floats, values: Floats) -> Cdf:
     )
     p = increasing(np.clip(2 * narrow - wide, 0, sample.count))
     return Cdf(values, (p - p[0]) / (p[-1] - p[0]))
+
+
+def _expected_bins(sample: Sample, signal: Mixture) -> Floats:
+    """Return bins as a normal ``signal`` would fill them. The real rows may agree more closely."""
+    labels = np.unique(sample.classes // BINNING.classes, return_inverse=True)[1]
+    counts = totals(labels, sample.weights)
+    sizes = np.sqrt(totals(labels, sample.weights * sample.sigmas**2) / counts)[:, None]
+    values = signal.mean + np.hypot(signal.sd, sizes) * NODES
+    columns = np.broadcast_arrays(values, np.outer(counts, NODE_WEIGHTS), sizes**2, sizes)
+    return np.reshape(columns, (4, -1))
 
 
 def _linked_means(

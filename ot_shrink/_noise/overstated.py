@@ -104,8 +104,9 @@ def correction(
     bent = np.minimum(sigmas, knees * (sigmas / knees) ** POWERS[:, None])
     sds, _, signal, misfit = best(np.vstack(list(bent)))
     # The bands seldom tell a knee from a factor, which is the likelier if the doubt is general.
-    cost = -LIKELIER if general else LIKELIER
-    if (scaled := best(FACTORS[:, None] * sigmas))[-1] + cost < misfit:
+    # A factor also makes precise rows surer, so it must fit.
+    cost, allowed = -LIKELIER if general else LIKELIER, len(counts) * 3 + 10
+    if (scaled := best(FACTORS[:, None] * sigmas))[-1] < min(misfit - cost, allowed):
         sds, _, signal, misfit = scaled
     powered = sigmas ** POWERS[:, None]
     even, k, _, even_misfit = best(
@@ -114,7 +115,6 @@ def correction(
 
     logs = np.log(sample.sigmas) - sample.average(np.log(sample.sigmas))
     spread = sample.average(logs**2)
-    allowed = len(counts) * 3 + 10
     chi_squared = (
         sample.average(logs**3) < CHI_SQUARED_SKEW * spread**1.5
         and sample.average(logs**4) > CHI_SQUARED_KURTOSIS * spread**2

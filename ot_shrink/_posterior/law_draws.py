@@ -83,7 +83,8 @@ class LawDraws:
             moved = weights * shifts * slopes * (region.unit / unit)
             mean_changes += share * (gains @ at + moved.sum(axis=1))
             variance_changes += share * (gains @ at**2 + 2 * moved @ at)
-            null_changes += share * gains[:, -1] * found.has_null
+            if found.has_null:  # a signal that the noise could hide leaves its share unknown
+                null_changes += share * (rng.standard_normal(DRAWS) if found.blur else gains[:, -1])
             inside = (cuts[k] < RANKS) & (cuts[k + 1] > RANKS)
             offsets = found.offsets(changes, (RANKS[inside] - cuts[k]) / share)
             own = quantiles[:, inside]

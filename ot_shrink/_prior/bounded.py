@@ -8,6 +8,7 @@ from ot_shrink._prior import stretch
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.family import ATOM, Fit, best
 from ot_shrink._prior.support import Support
+from ot_shrink._prior.trend import Trend
 
 LEAK_COST, MOST_LEAK_COST = 100.0, 8.0  # in log evidence, for each share of a law beyond a bound
 NEAR = 5.0  # in sds of the signal, from its mean: a farther bound shapes nothing
@@ -20,8 +21,18 @@ def search(versions: list[Bins], free: list[Fit], support: Support) -> list[Fit]
     for bins in versions:
         for bound, side in (support.low, 1), (support.high, -1):
             if abs(mean - bound) < NEAR * bins.scale:
-                fits += [_charged(f, support) for f in stretch.search_from_bound(bins, bound, side)]
+                found = stretch.search_from_bound(bins, bound, side)
+                if (trend := bins.fitted_trend()).terms:
+                    scaled = bins.without(_from_bound(trend, bound, side, bins.scale))
+                    found += stretch.search_from_bound(scaled, 0.0, side)
+                fits += [_charged(fit, support) for fit in found]
     return fits
+
+
+def _from_bound(trend: Trend, bound: float, side: int, scale: float) -> Trend:
+    """Return the trend that moves the mean alike, by scaling each signal's way from the bound."""
+    logs = np.log(np.maximum(side * (trend.location - bound), scale / 4))
+    return replace(trend, location=np.full(len(logs), bound), log_scale=logs - np.median(logs))
 
 
 def _charged(fit: Fit, support: Support) -> Fit:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ot_shrink._noise.noise import Noise
-from ot_shrink._prior import bounded, gaussians, logspline, null_forms, stretch
+from ot_shrink._prior import bounded, conjugate, gaussians, logspline, null_forms, stretch
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.blend import Blend
 from ot_shrink._prior.family import Fit, best
@@ -100,7 +100,7 @@ def _finished(fit: Fit) -> Fit:
 
 
 def _laws(bins: Bins, trend: Trend, to_beat: float) -> list[Fit]:
-    fits = stretch.search(bins)
+    fits = stretch.search(bins) + (conjugate.search(bins) if bins.observed else [])
     if not trend.terms:
         return fits + _other_families(bins, max(to_beat, best(fits).evidence))
     # A moving mean may be a moving law, or a changing mix of parts that stay put.

@@ -8,6 +8,7 @@ freedom of the row and of that prior together.
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from ot_shrink._types import Floats
 
 LEAST_DF, MOST_DF = 1.0, 1e6
 CHANCE = 3.0  # in standard errors, by which the logs of the variances may spread too little
+ALIKE_DF, WILD = 8.0, 6.0  # under such a prior, no error is this many times its centre
 MATCHED = 0.9  # rows with other degrees of freedom get the size that makes this quantile right
 
 
@@ -84,36 +86,42 @@ class StudentKind(Kind):
     def measured(self, y: Floats, *columns: Floats) -> tuple[Floats, Floats]:
         sigma, df = columns[0], np.minimum(columns[1], MOST_DF)
         total = np.where(df + self.prior_df > 0, df + self.prior_df, np.nan)
-        prior = np.exp(self.log_sigma + self.power * (np.log1p(df) - self.typical_log))
+        prior = self.prior_sigma(df)
         scale = np.hypot(np.sqrt(self.prior_df / total) * prior, np.sqrt(df / total) * sigma)
         return y, scale * (_quantile(total) / self.shape.quantile(MATCHED))
 
     def learned(self, source: Callable[[Kind], Source]) -> Self:
         from scipy.special import polygamma
 
-        count, *sums = source(_Spreads()).reduce(_sums, _total)
+        rows = source(_Spreads())
+        zeros, count, *sums = rows.reduce(_log_sums, _total)
         if not count:
             raise ValueError(
                 "no row has a positive sigma and df, so the noise cannot be estimated; pass "
                 "standard errors, or sigma=0 for exact values"
             )
-        logs, squares, sizes, size_squares, products, chance, inverse = np.divide(sums, count)
+        logs, squares, sizes, size_squares, products, chance, inverse = (s / count for s in sums)
         variance, covariance = size_squares - sizes**2, products - logs * sizes
-        power = float(np.clip(covariance / (variance + 1e-6), -1, 0))
+        power = min(max(covariance / (variance + 1e-6), -1 / 2), 0)
         spread = 4 * (squares - logs**2 - 2 * power * covariance + power**2 * variance)
-        # Errors more alike than estimates could be were not estimated row by row.
-        if spread < max(chance * min(1 - CHANCE * math.sqrt(6 / count), 0.7), 1e-9):
-            return replace(self, df=max(float(1 / inverse), LEAST_DF))
+        # Errors more alike than estimates could be were not estimated row by row. Coarse records
+        # make them alike too, but then some are 0.
+        if not zeros and spread < max(chance * min(1 - CHANCE * math.sqrt(6 / count), 0.7), 1e-9):
+            return replace(self, df=float(max(1 / inverse, LEAST_DF)))
         candidates = np.geomspace(LEAST_DF, max(min(count / inverse, MOST_DF), 2), 400)
         prior_df = candidates[np.argmin(np.abs(polygamma(1, candidates / 2) - (spread - chance)))]
-        return replace(
-            self,
-            prior_df=float(prior_df),
-            log_sigma=float(logs + _log_bias(prior_df) / 2),
-            typical_log=float(sizes),
-            power=power,
-            df=float(prior_df + 1 / inverse),
-        )
+        centre = logs + _log_bias(prior_df) / 2
+        kind = type(self)(*map(float, (prior_df, centre, sizes, power, prior_df + 1 / inverse)))
+        if prior_df < ALIKE_DF:
+            return kind
+        # The mean of the variances is right for records of any law, unlike that of their logs.
+        total, number = rows.reduce(partial(_square_sums, kind), _total)
+        ratio = total / number * (prior_df - 2) / prior_df
+        return replace(kind, log_sigma=float(centre + math.log(ratio) / 2))
+
+    def prior_sigma(self, df: Floats) -> Floats:
+        """Return the centre of the prior, for rows with these degrees of freedom."""
+        return np.asarray(np.exp(self.log_sigma + self.power * (np.log1p(df) - self.typical_log)))
 
 
 @dataclass(frozen=True)
@@ -126,19 +134,33 @@ class _Spreads(StudentKind):
         return np.where(np.isnan(y), y, np.minimum(columns[1], MOST_DF)), np.array(columns[0])
 
 
-def _sums(blocks: Iterable[Block]) -> Floats:
-    """Return the sums behind a regression of log sigma on log(df + 1)."""
-    from scipy.special import polygamma
-
-    total = np.zeros(8)
+def _usable(blocks: Iterable[Block]) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Yield the degrees of freedom, errors and weights of the rows that have an estimate."""
     for df, sigma, weights, _ in blocks:
         assert sigma is not None
-        used = (df > 0) & (sigma > 0) & (sigma < np.inf)
-        distinct, index = np.unique(df[used], return_inverse=True)
-        logs, sizes = np.log(sigma[used]) - _log_bias(distinct)[index] / 2, np.log1p(df[used])
-        chance = polygamma(1, distinct / 2)[index]
-        terms = [sizes**0, logs, logs**2, sizes, sizes**2, logs * sizes, chance, 1 / df[used]]
-        total += np.sum(np.array(terms) * (1 if weights is None else weights[used]), axis=1)
+        used = (df > 0) & np.isfinite(sigma)
+        yield df[used], sigma[used], np.ones(used.sum()) if weights is None else weights[used]
+
+
+def _log_sums(blocks: Iterable[Block]) -> Floats:
+    """Return the errors of 0, and then the sums behind a regression of log sigma on log(df + 1)."""
+    from scipy.special import polygamma
+
+    total = np.zeros(9)
+    for df, sigma, weights in _usable(blocks):
+        distinct, index = np.unique(df, return_inverse=True)
+        logs = np.log(np.where(sigma > 0, sigma, 1)) - _log_bias(distinct)[index] / 2
+        sizes, chance = np.log1p(df), polygamma(1, distinct / 2)[index]
+        terms = [df**0, logs, logs**2, sizes, sizes**2, logs * sizes, chance, 1 / df]
+        total += np.r_[weights @ (sigma == 0), np.array(terms) @ (weights * (sigma > 0))]
+    return total
+
+
+def _square_sums(kind: StudentKind, blocks: Iterable[Block]) -> Floats:
+    """Return the sum of the variances, in units of the prior, and their number."""
+    total = np.zeros(2)
+    for df, sigma, weights in _usable(blocks):
+        total += np.array([np.minimum(sigma / kind.prior_sigma(df), WILD) ** 2, df**0]) @ weights
     return total
 
 
