@@ -9,12 +9,11 @@ from ot_shrink._denoiser import Denoiser
 from ot_shrink._extras import needs_extra
 from ot_shrink._input.arrays import column, refuse
 from ot_shrink._input.options import confidence, number
-from ot_shrink._input.series import is_dask
 from ot_shrink._plots.check import draw_check
 from ot_shrink._plots.law import draw_law
 from ot_shrink._plots.rows import draw_rows
+from ot_shrink._plots.shown import Shown
 from ot_shrink._plots.style import RAW, SIGNAL
-from ot_shrink._row_inputs import columns
 from ot_shrink._types import Floats
 
 with needs_extra("plot", "Plotting"):
@@ -93,9 +92,10 @@ def rows(denoiser: Denoiser, y: Any, sigma: Any = None, *, ax: Axes | None = Non
     >>> rows(ots.fit(y, 1.0), y, ax=Figure().subplots()).get_legend_handles_labels()[1]
     ['no change', 'σ = 1', '90% band of the map']
     """
-    values, sigmas = _usable(denoiser, y, sigma)
+    _require_denoiser(denoiser)
+    shown = Shown.of(denoiser, y, sigma)
     ax = _new_axes() if ax is None else ax
-    draw_rows(ax, denoiser, values, sigmas, 0.9, len(values))
+    draw_rows(ax, denoiser, shown, 0.9, len(shown))
     return ax
 
 
@@ -129,9 +129,10 @@ def check(denoiser: Denoiser, y: Any, sigma: Any = None, *, ax: Axes | None = No
     >>> check(ots.fit(y, 1.0), y, ax=Figure().subplots()).get_legend_handles_labels()[1]
     ['95% range of chance', 'rows']
     """
-    values, sigmas = _usable(denoiser, y, sigma)
+    _require_denoiser(denoiser)
+    shown = Shown.of(denoiser, y, sigma)
     ax = _new_axes() if ax is None else ax
-    draw_check(ax, denoiser, values, sigmas, len(values))
+    draw_check(ax, denoiser, shown, len(shown))
     return ax
 
 
@@ -225,19 +226,6 @@ def transport_map(
 def _require_denoiser(denoiser: object) -> None:
     if not isinstance(denoiser, Denoiser):
         raise TypeError(f"denoiser is a {type(denoiser).__name__}; pass the result of ots.fit")
-
-
-def _usable(denoiser: Denoiser, y: Any, sigma: Any) -> tuple[Floats, Floats]:
-    """Return the rows that are not missing."""
-    _require_denoiser(denoiser)
-    checked, _ = denoiser._expected.rows(
-        "y", y.compute() if is_dask(y) else y, denoiser._expected.given(sigma)
-    )
-    values, sigmas = columns(checked)
-    is_usable = np.isfinite(values) & np.isfinite(sigmas)
-    if not is_usable.any():
-        raise ValueError("y has no values to draw")
-    return values[is_usable], sigmas[is_usable]
 
 
 def _present(name: str, value: ArrayLike) -> Floats:

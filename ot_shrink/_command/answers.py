@@ -23,11 +23,11 @@ def answer_columns(
             spool.append(result)
         return spool
 
-    def of_rows(answer: Callable[[Floats, Floats | float], Floats]) -> Spool:
-        return spooled(answer(data.y[rows], data.sigma_of(rows)) for rows in blocks(len(data.y)))
+    def of_rows(answer: Callable[..., Floats]) -> Spool:
+        return spooled(answer(data.y[rows], data.noise_of(rows)) for rows in blocks(len(data.y)))
 
     def of_posterior(ask: Callable[..., Floats], *given: float) -> Spool:
-        return of_rows(lambda y, sigma: ask(denoiser.posterior(y, sigma), *given))
+        return of_rows(lambda y, noise: ask(denoiser.posterior(y, noise), *given))
 
     add, level = questions.add, questions.level
     columns = {"denoised": of_rows(denoiser)}

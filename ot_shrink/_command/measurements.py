@@ -21,6 +21,9 @@ from ot_shrink._command.tables.table import Chunk, Origin, Table, quoted
 from ot_shrink._command.terminal import with_progress
 from ot_shrink._groups import summarise_groups
 from ot_shrink._input.rows import Column
+from ot_shrink._noise.kinds.kind import Kind
+from ot_shrink._noise.kinds.stated import Given, Stated
+from ot_shrink._row_inputs import columns as working_columns
 from ot_shrink._types import Floats, Indices
 
 # In fewer rows the last value may well equal the sum of the others by chance.
@@ -29,12 +32,12 @@ _FEWEST_ROWS_OF_A_SUM = 10
 
 @dataclass(frozen=True)
 class Measurements:
-    """A value and a noise level for each row of ``table``, which the output extends."""
+    """A value and its noise for each row of ``table``, which the output extends."""
 
     table: Table
     name: str
     y: Column
-    sigma: Column | float
+    noise: Stated | Column | float  # as `fit` takes it; any column may be a spool
     # For groups, the numbers of records that were used and skipped.
     records: tuple[int, int] | None = None
     # Lines for the summary, on how the rows were picked and their errors worked out.
@@ -42,8 +45,16 @@ class Measurements:
     # The rows, or the records, that --where left aside. They are not among those skipped.
     unpicked: int = 0
 
-    def sigma_of(self, rows: slice) -> Floats | float:
-        return self.sigma if isinstance(self.sigma, float) else self.sigma[rows]
+    def noise_of(self, rows: slice) -> Stated:
+        """Return the noise of some rows, in memory."""
+        given = Given.of(self.noise)
+        pieces = [column[rows] for column in given.per_row.values()]
+        return Stated(given.kind, *given.with_pieces(pieces).columns.values())
+
+    def measured(self, rows: slice, kind: Kind | None = None) -> tuple[Floats, Floats]:
+        """Return values and sizes on the working scale, under any ``kind`` that a fit learned."""
+        given = Given.of(self.noise_of(rows))
+        return working_columns(replace(given, kind=kind or given.kind).rows(self.y[rows]))
 
 
 def measure_rows(

@@ -5,16 +5,20 @@ import warnings
 from pathlib import PurePath
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ot_shrink._command.measurements import Measurements
 from ot_shrink._command.spool import blocks
 from ot_shrink._denoiser import Denoiser
+from ot_shrink._input.rows import Column
+from ot_shrink._noise.kinds.stated import Given, Stated
 from ot_shrink._plots.check import MOST_ROWS, draw_check
 from ot_shrink._plots.law import draw_law
 from ot_shrink._plots.rows import draw_rows, extremes
+from ot_shrink._plots.shown import Shown
 from ot_shrink._plots.style import SEED
 from ot_shrink._summary.sample import Sample
-from ot_shrink._types import Floats
+from ot_shrink._types import Floats, Indices
 
 _LONGEST_NAME = 40  # characters that fit along an axis
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "tif", "tiff", "webp")
@@ -31,17 +35,17 @@ def draw(data: Measurements, denoiser: Denoiser, level: float, spread: str, name
     """Return the contents of an image file called ``name``, with the signal's ``spread``."""
     from matplotlib.figure import Figure
 
-    sample, ends, total = _some_rows(data)
+    picked, drawn, total = _some_rows(data, denoiser)
+    shown = Shown.of(denoiser, *_gathered(data, picked))
     figure = Figure(figsize=(14, 4.4), layout="constrained")
     left, middle, right = figure.subplots(
         1, 3, width_ratios=[1.3, 1.1, 1], gridspec_kw={"wspace": 0.05}
     )
-    y, sigma = np.hstack([sample, ends])
-    weights = np.ones(len(y))
-    weights[: sample.shape[1]] = (total - ends.shape[1]) / sample.shape[1]
-    draw_law(left, denoiser, Sample(y, weights, sigma, *np.zeros((2, len(y)))).sorted(), level)
-    draw_rows(middle, denoiser, y, sigma, level, total)
-    draw_check(right, denoiser, sample[0], sample[1], total)
+    weights = np.where(drawn, (total - np.sum(~drawn)) / drawn.sum(), 1.0)
+    sample = Sample(shown.values, weights, shown.sizes, *np.zeros((2, len(shown))))
+    draw_law(left, denoiser, sample.sorted(), level)
+    draw_rows(middle, denoiser, shown, level, total)
+    draw_check(right, denoiser, shown[drawn], total)
 
     for ax, title in (
         (left, f"The signal: {spread}" if spread else "The signal"),
@@ -67,22 +71,35 @@ def draw(data: Measurements, denoiser: Denoiser, level: float, spread: str, name
     return image.getvalue()
 
 
-def _some_rows(data: Measurements) -> tuple[Floats, Floats, int]:
-    """Return a random sample of the usable rows, the extremes that it lacks, and their number.
+def _some_rows(data: Measurements, denoiser: Denoiser) -> tuple[Indices, NDArray[np.bool_], int]:
+    """Pick a random sample of the usable rows, and the extremes that it lacks.
 
-    The first two each hold y and sigma.
+    Return their numbers in increasing order, which of them are the sample, and the usable rows.
     """
     rng, total = np.random.default_rng(SEED), 0
     # The sample is of the rows with the lowest random keys, which needs no count beforehand.
     sample = ends = np.empty((3, 0))
     for rows in blocks(len(data.y)):
-        y = data.y[rows]
-        block = np.stack([y, np.broadcast_to(data.sigma_of(rows), y.shape), rng.random(len(y))])
-        block = block[:, np.isfinite(block).all(axis=0)]
+        values, sizes = data.measured(rows, denoiser._state.method.kind)
+        block = np.stack([values, rows.start + np.arange(len(values)), rng.random(len(values))])
+        block = block[:, np.isfinite(values) & np.isfinite(sizes)]
         total += block.shape[1]
         sample = np.hstack([sample, block])
         if sample.shape[1] > MOST_ROWS:
             sample = sample[:, np.argpartition(sample[2], MOST_ROWS)[:MOST_ROWS]]
         ends = np.hstack([ends, block[:, extremes(block[0])]])
         ends = ends[:, extremes(ends[0])]
-    return sample[:2], ends[:2, ends[2] > sample[2].max()], total
+    picked = np.union1d(sample[1], ends[1])
+    return picked.astype(np.intp), np.isin(picked, sample[1]), total
+
+
+def _gathered(data: Measurements, picked: Indices) -> tuple[Floats, Stated]:
+    """Return y and the noise of the ``picked`` rows."""
+
+    def gather(column: Column) -> Floats:
+        spans = ((s, np.searchsorted(picked, [s.start, s.stop])) for s in blocks(len(column)))
+        return np.concatenate([column[s][picked[a:b] - s.start] for s, (a, b) in spans])
+
+    given = Given.of(data.noise)
+    given = given.with_pieces([gather(column) for column in given.per_row.values()])
+    return gather(data.y), Stated(given.kind, *given.columns.values())

@@ -202,11 +202,11 @@ def _in_place(table: Table, name: str) -> Table:
 def _fit(data: Measurements, options: Namespace) -> Denoiser:
     usable = 0
     for rows in blocks(len(data.y)):
-        usable += int(np.sum(np.isfinite(data.y[rows]) & np.isfinite(data.sigma_of(rows))))
+        usable += int(np.sum(np.isfinite(data.measured(rows)).all(axis=0)))
         if usable >= 2:
             return ot_shrink.fit(
                 data.y,
-                data.sigma,
+                data.noise,
                 order=options.order,
                 scores=options.scores,
                 trend=options.trend,

@@ -11,7 +11,8 @@ from ot_shrink._command.measurements import Measurements
 from ot_shrink._command.spool import Spool, blocks
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._map.findings import collapse
-from ot_shrink._noise.kinds.kind import GAUSSIAN
+from ot_shrink._noise.kinds.counts import is_counts
+from ot_shrink._noise.kinds.lognormal import LogNormalKind
 from ot_shrink._types import Floats
 
 _WIDTH = 100
@@ -49,13 +50,18 @@ def summary(
 
     A new fit has just warned of its doubts, so only those of a saved one are among the notes.
     """
+    kind = denoiser._state.method.kind
+    # The noise of a ratio is a factor, so only its logarithm has a share of the variance.
+    is_ratio = isinstance(kind, LogNormalKind)
     raw, clean, noise = _Moments(), _Moments(), _Moments()
     for rows in blocks(len(denoised)):
-        result = denoised[rows]
-        is_used = ~np.isnan(result)
-        raw.add(data.y[rows][is_used])
-        clean.add(result[is_used])
-        noise.add(np.broadcast_to(data.sigma_of(rows), result.shape)[is_used])
+        is_used = ~np.isnan(result := denoised[rows])
+        values, sizes = (column[is_used] for column in data.measured(rows, kind))
+        result = result[is_used]
+        raw.add(values if is_ratio else kind.inverse(values))
+        clean.add(kind.forward(result) if is_ratio else result)
+        # At the raw rate, a count of 0 would seem to have no noise.
+        noise.add(sizes if is_ratio else sizes * kind.slope(kind.forward(result)))
 
     used, skipped = data.records or (raw.count, len(denoised) - raw.count - data.unpicked)
     groups = f" in {raw.count:,} groups" if data.records else ""
@@ -70,7 +76,8 @@ def summary(
     )
     if raw.count:
         sigma = math.hypot(noise.mean, noise.sd)
-        lines.append(f"spread:  sd {raw.sd:.4g} before, {clean.sd:.4g} after")
+        of = " of the logarithms" if is_ratio else " of the rates" if is_counts(kind) else ""
+        lines.append(f"spread:  sd{of} {raw.sd:.4g} before, {clean.sd:.4g} after")
         lines.append(f"noise:   {_noise(sigma, raw.sd, denoiser)}")
     return [*lines, *data.summary, *_notes(denoiser, warned=not is_saved)]
 
@@ -78,11 +85,17 @@ def summary(
 def _noise(sigma: float, sd: float, denoiser: Denoiser) -> str:
     if not sigma:
         return "none"
-    if collapse(GAUSSIAN).text in denoiser.notes:
+    kind = denoiser._state.method.kind
+    if collapse(kind).text in denoiser.notes:
         return "all of the variance"
     # A few huge errors can outweigh the variance of a table whose signal is plain.
     if sigma < sd:
         return f"{(sigma / sd) ** 2:.0%} of the variance"
+    if is_counts(kind):
+        amount = kind.amount(denoiser._typical_sigma)
+        return f"most of the variance; a typical row has {kind.arguments[0]} of {amount:.3g}"
+    if kind.is_linked and not isinstance(kind, LogNormalKind):
+        return "most of the variance"
     return f"a typical standard error is {denoiser._typical_sigma:.3g}"
 
 

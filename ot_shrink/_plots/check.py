@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from scipy.special import betaincinv, ndtr, ndtri
 
 from ot_shrink._denoiser import Denoiser
+from ot_shrink._plots.shown import Shown
 from ot_shrink._plots.style import NOISE_COLOURS, RAW, SEED, SIGNAL, legend
 from ot_shrink._plots.surprises import surprises
 from ot_shrink._types import Floats, Indices
@@ -17,12 +18,11 @@ DOTS = 160  # in a group, evenly spaced along the line
 LEVEL = 0.95
 
 
-def draw_check(ax: Axes, denoiser: Denoiser, y: Floats, sigma: Floats, total: int) -> None:
+def draw_check(ax: Axes, denoiser: Denoiser, shown: Shown, total: int) -> None:
     """Draw rows that are not missing, and are a random sample of ``total`` such rows."""
-    if len(y) > MOST_ROWS:
-        drawn = np.random.default_rng(SEED).choice(len(y), MOST_ROWS, replace=False)
-        y, sigma = y[drawn], sigma[drawn]
-    scores, sizes = surprises(denoiser, y, sigma)
+    if len(shown) > MOST_ROWS:
+        shown = shown[np.random.default_rng(SEED).choice(len(shown), MOST_ROWS, replace=False)]
+    scores, sizes = surprises(denoiser, shown.values, shown.sizes)
     scores, sizes = scores[~np.isnan(scores)], sizes[~np.isnan(scores)]
     ax.set(xlabel="expected by the model (normal score)", ylabel="observed (normal score)")
     if not len(scores):

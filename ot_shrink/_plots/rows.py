@@ -8,6 +8,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import NullLocator
 
 from ot_shrink._denoiser import Denoiser
+from ot_shrink._noise.kinds.stated import Stated
+from ot_shrink._plots.shown import Shown
 from ot_shrink._plots.style import NOISE_COLOURS, RAW, SEED, SIGNAL, legend
 from ot_shrink._plots.view import LARGEST, View
 from ot_shrink._summary.points import Points
@@ -20,15 +22,13 @@ COLOURED = 0.01, 0.99  # the quantiles of sigma between which its colour changes
 WIDEST = 30  # and it changes within this factor of the median, whatever placeholders there are
 
 
-def draw_rows(
-    ax: Axes, denoiser: Denoiser, y: Floats, sigma: Floats, level: float, total: int
-) -> None:
+def draw_rows(ax: Axes, denoiser: Denoiser, rows: Shown, level: float, total: int) -> None:
     """Draw rows that are not missing, and that stand for a table of ``total`` such rows."""
     # In the table's own order, its last rows would hide the others.
-    drawn = np.random.default_rng(SEED).permutation(len(y))[:MOST_DOTS]
-    drawn = np.r_[drawn, np.setdiff1d(extremes(y), drawn)]
-    y, sigma = y[drawn], sigma[drawn]
-    result, noisy = denoiser(y, sigma), sigma > 0
+    drawn = np.random.default_rng(SEED).permutation(len(rows))[:MOST_DOTS]
+    rows = rows[np.r_[drawn, np.setdiff1d(extremes(rows.values), drawn)]]
+    y, sigma = rows.kind.inverse(rows.values), rows.sizes
+    result, noisy = rows.ask(denoiser), sigma > 0
     across = View.of(Points(np.sort(y), np.ones(len(y))), float(np.median(sigma)))
     x, result = (np.clip(values, -LARGEST, LARGEST) for values in (y, result))
     shown = [result]
@@ -48,7 +48,9 @@ def draw_rows(
         common = float(sigma.max())
         ax.scatter(x[noisy], result[noisy], color=SIGNAL, label=f"σ = {common:.3g}", **dots)
         points = np.clip(grid, across.first, across.last)
-        band = denoiser.band(points, common, level=level)
+        band = denoiser.band(
+            points, Stated(rows.kind, *rows.arguments[:, sigma.argmax()]), level=level
+        )
         shown += [np.clip(end, across.first, across.last) for end in band]
         label = f"{100 * level:.10g}% band of the map"
         ax.fill_between(points, *band, color=SIGNAL, alpha=0.25, linewidth=0, label=label)
