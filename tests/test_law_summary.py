@@ -62,3 +62,9 @@ def test_summary_prints_as_a_table_and_repeats():
 def test_impossible_requests_are_refused(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         ots.fit([1.0, 2.5, 2.9, 4.2, 6.0], 0.5).summary(**options)
+
+
+def test_equal_rows_give_the_mean_its_usual_error():
+    with pytest.warns(ots.FitWarning):
+        mean = ots.fit(np.ones(50), 1.0).summary().mean
+    assert mean.high - mean.low == pytest.approx(3.29 / np.sqrt(50), rel=0.2)

@@ -5,6 +5,7 @@ import numpy as np
 from ot_shrink._noise.kinds.kind import Kind
 from ot_shrink._notes import Note
 from ot_shrink._prior.blend import Blend
+from ot_shrink._prior.null_forms import mimics
 from ot_shrink._types import Floats
 
 VISIBLE = 0.2  # a smaller change, in sds of the signal or in the log of one, is not worth naming
@@ -43,6 +44,14 @@ def of_prior(blend: Blend, unit: float, kind: Kind) -> list[Note]:
             "rows without it, use trend=False or --no-trend."
         )
         notes.append(Note(text))
+    if (null := blend.support.null) is not None:
+        law, spikes = blend.main.law_at(1.0), mimics(blend.main, null)
+        if law.weights @ spikes > VISIBLE:
+            text = (
+                "Many signals lie in a spike so near the null that a slight bias in the estimates "
+                "could explain it. They were counted as null."
+            )
+            notes.append(Note(text))
     if not blend.converged:
         text = (
             "The fit of the signal's law did not converge, so the map may be inaccurate. Check "

@@ -26,6 +26,9 @@ LIKELIER = 6.0  # in misfit: the head start of one explanation over another
 # The log of a chi-squared variable has a long tail to the left, and no sharp end.
 CHI_SQUARED_SKEW, CHI_SQUARED_KURTOSIS = -0.15, 2.6
 MISFIT = 0.03  # the share by which a band's variance may miss a curve, beyond chance
+# Past this kurtosis a few large effects set the variances. Errors are then cut only as far as the
+# rows' peak demands, or null rows would pass for signal.
+SPARSE = 6.0
 FLAT = 1 / 16  # a band with this share of the others' variance holds no estimates at all
 NARROW = 1 / 4  # nor does one with this share of their signal's, which no true sd could explain
 # Where the signal has less of the rows' variance than this, raw values are further from it than
@@ -124,14 +127,17 @@ def correction(
         return Correction(sigmas, even / sigmas, df), flat[bands]
     if signal > RELIABLE * np.average(variances[doubted], weights=counts[doubted]):
         aside = flat[bands] if misfit < allowed else marked
+        if kurtosis > SPARSE:
+            peaks = [largest_factor(sample[bands == band], 0) for band in np.flatnonzero(used)]
+            sds = np.maximum(sds, sigmas * np.where(doubted, peaks, 1))
         return Correction(sigmas, sds / sigmas, math.inf), aside
     return None, marked
 
 
-def largest_factor(sample: Sample) -> float:
+def largest_factor(sample: Sample, margin: float = MARGIN) -> float:
     """Return the largest factor on the errors that leaves them uncontradicted on the whole."""
     z = (sample.values - _median(sample)) / sample.sigmas
-    allowed = (f for f in FACTORS if sample.average(_agreement(z / f)) < MOST_AGREEMENT - MARGIN)
+    allowed = (f for f in FACTORS if sample.average(_agreement(z / f)) < MOST_AGREEMENT - margin)
     return float(next(allowed, FACTORS[-1]))
 
 

@@ -1,6 +1,6 @@
 """Several fits as one prior, each weighted by its evidence."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ot_shrink._noise.noise import Noise
 from ot_shrink._notes import Note
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.family import ATOM, Fit
+from ot_shrink._prior.null_forms import mimics
 from ot_shrink._prior.prior import Prior
 from ot_shrink._prior.support import Support
 from ot_shrink._types import Floats
@@ -58,10 +59,14 @@ class Blend:
             return Mixture.of(laws, self.weights)
         shares = self.weights * [fit.null_share(size) for fit in self.fits]
         sds = np.array([fit.peak_sd(size) for fit in self.fits])
-        peaks = sds > 0
+        peaks, slabs, mimicked = sds > 0, self.weights - shares, 0.0
+        for k, (fit, law) in enumerate(zip(self.fits, laws, strict=True)):
+            spikes = mimics(fit, self.support.null)
+            mimicked += slabs[k] * (law.weights @ spikes)
+            laws[k] = replace(law, weights=law.weights * ~spikes)
         central = Mixture(
-            np.r_[shares[peaks], shares[~peaks].sum()],
+            np.r_[shares[peaks], shares[~peaks].sum() + mimicked],
             np.full(peaks.sum() + 1, self.support.null),
             np.r_[sds[peaks], ATOM * self.bins.resolution],
         )
-        return Mixture.of([*laws, central], np.r_[self.weights - shares, 1])
+        return Mixture.of([*laws, central], np.r_[slabs, 1])

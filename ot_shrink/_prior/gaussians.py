@@ -133,7 +133,8 @@ def _with_atoms(fit: Fit) -> list[Fit]:
     """Return fits in which ever more components are atoms, the narrow and heavy ones first."""
     start = _columns(fit)[:, np.argsort(-fit.law.sds / fit.law.weights**0.25)]
     fits: list[Fit] = []
-    for atoms in range(1, start.shape[1] + 1):
+    # A trend leaves one component its width, or every row would have an interval of none.
+    for atoms in range(1, start.shape[1] + (not fit.bins.trend.terms)):
         if start[SD, -atoms] > fit.bins.resolution:
             break
         fits.append(_fit(fit.bins, start, atoms))

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ot_shrink._prior import gaussians
 from ot_shrink._prior.bins import Bins
@@ -22,6 +23,8 @@ PEAK_SD, PEAK_LOG_ODDS = 0.3, -0.5
 SIDE_MEAN, SIDE_SD, SIDE_PRIOR_SDS = 0.9, 0.45, np.array([1.0, 0.25, 0.4])
 # It costs the log of the rows over this many. With more, the other families find any such humps.
 SIDES_ROWS = 120
+# A spike within this reach of the null, and under this sd, both in sds of the noise.
+MIMIC_REACH, MIMIC_SD = 0.6, 0.25
 APART = 1.7  # in sds of the noise: nearer humps would not be told from the null
 
 
@@ -47,6 +50,19 @@ def search(bins: Bins, leader: Fit) -> list[Fit]:
     leader = best([leader, *sloped])
     slabs = _two_sided(leader.bins)
     return [everything, *sloped, *slabs, *map(_with_peak, [leader, *slabs])]
+
+
+def mimics(fit: Fit, null: float) -> NDArray[np.bool_]:
+    """Mark the slab's spikes that stand in for the null, beside a wider law.
+
+    A slight bias in the estimates is enough to move the null there, and would give it a sign.
+    """
+    law, resolution = fit.law_at(1.0), fit.bins.resolution
+    spikes = np.abs(law.means - null) < MIMIC_REACH * resolution
+    spikes &= law.sds < MIMIC_SD * resolution
+    if fit.family.kind != "gaussians":  # its other components are steps of a smooth law
+        spikes[: len(spikes) - fit.family.atoms] = False
+    return np.asarray(spikes & ~spikes.all())
 
 
 def _with_peak(fit: Fit) -> Fit:

@@ -104,3 +104,12 @@ def test_honest_errors_draw_no_warning(n, share):
         se = np.exp(rng.normal(-0.7, 0.8, n))
         x = (np.arange(n) < max(share * n, 3)) * rng.choice([-3, 3], n) * rng.gamma(8, 1 / 8, n)
         ots.fit(x + se * rng.normal(size=n), se)
+
+
+def test_overstated_errors_of_sparse_effects_do_not_turn_noise_into_discoveries(rng):
+    se = rng.lognormal(-0.7, 0.6, 5000)
+    x = rng.standard_t(3, 5000) * (rng.random(5000) < np.where(se < 0.4, 0.35, 0.06))
+    y = x + np.where(se > 0.5, 0.7, 1) * se * rng.normal(size=5000)
+    with pytest.warns(ots.FitWarning, match="agree more closely"):
+        called = ots.fit(y, se, null=0).posterior(y, se).s_value() <= 0.05
+    assert np.mean(x[called] == 0) < 0.12

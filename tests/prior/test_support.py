@@ -119,3 +119,39 @@ def test_null_may_lie_on_a_bound():
 def test_impossible_support_is_refused(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         ots.fit([1.0, 2.0, 3.0, 4.0], [0.0, 0.5, 0.5, 0.5], **options)
+
+
+def test_slight_bias_in_the_estimates_does_not_give_null_rows_a_sign():
+    rng = np.random.default_rng(0)
+    x = rng.normal(0, 4, 20_000) * (rng.random(20_000) < 0.1)
+    y = noisy(x - 0.3, 1, rng)
+    d = ots.fit(y, 1, null=0)
+    called = d.posterior(y).s_value() <= 0.05
+    assert np.mean(x[called] == 0) < 0.12
+    assert "counted as null" in " ".join(d.notes)
+
+
+def test_exact_row_leaves_the_null_share_alone():
+    rng = np.random.default_rng(0)
+    y = noisy(rng.normal(0, 4, 3000) * (rng.random(3000) < 0.2), 1, rng)
+    sigma = np.r_[0, np.ones(2999)]
+    shares = [ots.fit(y[k:], sigma[k:], null=0).summary().null_share.estimate for k in (0, 1)]
+    assert shares[0] == pytest.approx(shares[1], abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:The noise is as large")
+def test_pure_noise_leaves_the_null_share_open():
+    for rng in map(np.random.default_rng, range(3)):
+        assert ots.fit(rng.normal(size=300), 1, null=0).summary().null_share.low < 0.5
+
+
+def test_positive_signal_that_grows_with_sigma_keeps_honest_intervals():
+    covered = []
+    for rng in map(np.random.default_rng, range(12)):
+        sigma = rng.lognormal(0, 0.35, 100)
+        x = sigma**1.5 * rng.gamma(3, 0.5, 100)
+        y = noisy(x, sigma, rng)
+        low, high = ots.fit(y, sigma, bounds=(0, None)).posterior(y, sigma).interval(0.9)
+        covered.append(np.mean((low <= x) & (x <= high)))
+    assert np.mean(covered) > 0.8
+    assert min(covered) > 0.6
