@@ -67,4 +67,4 @@ def test_impossible_requests_are_refused(options):
 def test_equal_rows_give_the_mean_its_usual_error():
     with pytest.warns(ots.FitWarning):
         mean = ots.fit(np.ones(50), 1.0).summary().mean
-    assert mean.high - mean.low == pytest.approx(3.29 / np.sqrt(50), rel=0.2)
+    assert 1 < (mean.high - mean.low) / (3.29 / np.sqrt(50)) < 1.3

@@ -11,6 +11,7 @@ from ot_shrink._types import Floats
 
 LEVELS_PER_OCTAVE = 4  # of sigma in the table
 MAX_LEVELS = 24
+COUNT_LEVELS_PER_OCTAVE, MAX_COUNT_LEVELS = 16, 64
 # Levels beyond those of the data, as multiples of the lowest and the highest, for new rows.
 LEVELS_BELOW, LEVELS_ABOVE = (0.3, 0.6, 0.85), (1.2, 1.6, 2.5, 5.0, 16.0)
 
@@ -30,9 +31,13 @@ def levels_of(parts: list[Part], uninformative: Sample) -> Floats:
     return np.unique(finite(levels[levels > 0]))
 
 
-def on_common_sizes(levels: Floats, sample: Sample) -> Floats:
-    """Move levels onto the nearest sizes, if there are few: tied rows make the map uneven."""
+def for_counts(levels: Floats, sample: Sample) -> Floats:
+    """Return the sample's own sizes if they are few, and else closer levels.
+
+    Many rows share a low count, and only their sizes then tell them apart.
+    """
     sizes = np.unique(sample.with_class_sigmas().sigmas)
     if len(sizes) > MAX_LEVELS:
-        return levels
+        steps = min(round(COUNT_LEVELS_PER_OCTAVE * np.ptp(np.log2(sizes))), MAX_COUNT_LEVELS)
+        sizes = np.geomspace(max(sizes[0], levels[0]), sizes[-1], steps)
     return np.union1d(sizes, levels[(levels < 0.9 * sizes[0]) | (levels > 1.1 * sizes[-1])])

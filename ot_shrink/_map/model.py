@@ -8,7 +8,7 @@ import numpy as np
 from ot_shrink._floats import finite
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map.guards import MAX_MOVE
-from ot_shrink._map.levels import levels_of, on_common_sizes
+from ot_shrink._map.levels import levels_of, for_counts
 from ot_shrink._map.method import Method
 from ot_shrink._map.model_notes import model_notes
 from ot_shrink._map.piece import Piece, fitted_piece, unchanged_piece
@@ -62,7 +62,7 @@ def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
     shares = full * FINE_FITS / max(full.sum(), FINE_FITS)
     levels = levels_of(parts, tier.uninformative) if per_row else noisy.sigmas[:1]
     if per_row and method.kind.is_exact:
-        levels = on_common_sizes(levels, noisy)
+        levels = for_counts(levels, noisy)
     cuts = [a.sample.values[-1] / 2 + b.sample.values[0] / 2 for a, b in pairwise(parts)]
     bounds = np.column_stack([[-np.inf, *cuts], [*cuts, np.inf]])
     pieces = [

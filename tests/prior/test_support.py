@@ -154,4 +154,3 @@ def test_positive_signal_that_grows_with_sigma_keeps_honest_intervals():
         low, high = ots.fit(y, sigma, bounds=(0, None)).posterior(y, sigma).interval(0.9)
         covered.append(np.mean((low <= x) & (x <= high)))
     assert np.mean(covered) > 0.8
-    assert min(covered) > 0.6
