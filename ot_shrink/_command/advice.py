@@ -21,6 +21,8 @@ _SOURCES = {
     "t": "a t statistic",
     "p": "a p-value",
 }
+# What a count is out of, or over.
+_BASES = {"trials": "a number of trials", "exposure": "an exposure"}
 # Enough rows to tell ratios by.
 _ROWS_JUDGED = 2000
 
@@ -32,12 +34,18 @@ def likely_noise(names: Sequence[str], column: str) -> str:
     # Of several such columns, the first that follows the values is theirs.
     start = own[0] if own else -1
     for name in (*names[start + 1 :], *names[: max(start, 0)]):
-        if (role := meaning(name)) in _SOURCES and role:
+        if (role := meaning(name)) in _SOURCES | _BASES and role:
             found.setdefault(role, f"--{role}-column {shlex.quote(name.strip()[:60])}")
     lower, upper = found.pop("lower", None), found.pop("upper", None)
     if lower and upper:
         found["lower"] = f"{lower} {upper}"
     flags = [found[role] for role in _SOURCES if role in found]
+    # Beside standard errors, an n is the size of a study, and the values are no counts.
+    is_count = meaning(column) == "count"
+    if is_count or not flags:
+        flags = [found[role] for role in _BASES if role in found] + flags
+    if is_count and not flags:
+        flags = ["--exposure 1, for counts with nothing to divide by"]
     return f". This table's names suggest {', or '.join(flags)}" if flags else ""
 
 
@@ -52,6 +60,12 @@ def note_mistaken_names(names: Mapping[str, str], notes: Notes) -> None:
             f"{_SOURCES[kind]}; if it is one, pass it as {flag or f'--{kind}-column'}"
             + ", with its --confidence"
             * (kind == "margin"),
+        )
+    if kind in _BASES:
+        notes.add(
+            "role",
+            f"column {quoted(names['sigma'])} is taken for a standard error, but is named like "
+            f"{_BASES[kind]}; if it is one, and the values are counts, pass it as --{kind}-column",
         )
     if "p" in names and meaning(names["p"]) == "adjusted p":
         notes.add(
@@ -80,7 +94,8 @@ class RatioWatch:
             notes.add(
                 "ratios",
                 f"column {quoted(self._name)} looks like odds ratios or the like, whose noise is "
-                "lognormal; if so, denoise their logarithm, with the error of the logarithm",
+                "lognormal; if so, pass --noise lognormal (ots.LogNormal in Python), for which a "
+                "standard error is that of the logarithm",
             )
 
     @np.errstate(all="ignore")

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from ot_shrink._command.noise_source import NoiseSource
 from ot_shrink._command.row_reader import RowReader, Rules
 from ot_shrink._command.selection import Selection
 from ot_shrink._command.spool import Spool, blocks
-from ot_shrink._command.standard_errors import ErrorColumns
 from ot_shrink._command.tables.cells import as_text, decoded
 from ot_shrink._command.tables.marks import missing_flags
 from ot_shrink._command.tables.names import find_column
@@ -58,13 +58,13 @@ class Measurements:
 
 
 def measure_rows(
-    table: Table, column: str, sigma: ErrorColumns | float, rules: Rules, stack: ExitStack
+    table: Table, column: str, source: NoiseSource, rules: Rules, stack: ExitStack
 ) -> Measurements:
-    """Read each row's value, and its noise level if ``sigma`` names columns."""
-    reader = RowReader(table, column, sigma, rules)
-    y, sigmas = reader.spooled(stack)
+    """Read each row's value, and whatever columns give its noise."""
+    reader = RowReader(table, column, source, rules)
+    y, arguments = reader.spooled(stack)
     _note_unlabelled_total(table, y)
-    noise = sigmas if isinstance(sigma, ErrorColumns) else sigma
+    noise = source.stated(arguments)
     table = _with_decimal_style(table, reader.columns)
     return Measurements(
         table, reader.name, y, noise, summary=reader.summary, unpicked=reader.unpicked

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._map.method import Method
+from ot_shrink._noise.kinds.lognormal import LogNormalKind
 
 ANSWERS = ("mean", "sd", "interval", "rank", "null", "lfsr", "s-value")
 _ABOUT_A_NULL = ("null", "lfsr", "s-value")
@@ -28,7 +29,8 @@ class Questions:
             )
         if method.support.null is None and (flag := self._needing_a_null):
             raise ValueError(
-                f"{flag} needs a value that a share of the signals may equal exactly; pass --null 0"
+                f"{flag} needs a value that a share of the signals may equal exactly; pass "
+                f"{_usual_null(method)}"
             )
 
     def require_model(self, denoiser: Denoiser, name: str) -> None:
@@ -44,7 +46,7 @@ class Questions:
         if method.support.null is None and (flag := self._needing_a_null):
             raise ValueError(
                 f"{flag} needs a null, but {name} was fitted without one; fit again with "
-                "denoise --null 0 --save"
+                f"denoise {_usual_null(method)} --save"
             )
 
     @property
@@ -57,3 +59,7 @@ class Questions:
     @property
     def _needing_a_null(self) -> str | None:
         return next((f"--add {name}" for name in self.add if name in _ABOUT_A_NULL), None)
+
+
+def _usual_null(method: Method) -> str:
+    return "--null 1" if isinstance(method.kind, LogNormalKind) else "--null 0"

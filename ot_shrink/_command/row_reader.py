@@ -7,20 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from ot_shrink._command.advice import RatioWatch, note_mistaken_names
+from ot_shrink._command.noise_source import NoiseSource
 from ot_shrink._command.row_checks import RowChecks
 from ot_shrink._command.selection import Selection
 from ot_shrink._command.spool import Spool
-from ot_shrink._command.standard_errors import ErrorColumns
 from ot_shrink._command.tables.marks import Marks
 from ot_shrink._command.tables.names import find_column
 from ot_shrink._command.tables.numbers import NumberColumn, Part
-from ot_shrink._command.tables.table import Table
+from ot_shrink._command.tables.table import Table, quoted
 from ot_shrink._command.terminal import with_progress
+from ot_shrink._noise.kinds.kind import GAUSSIAN
 from ot_shrink._prior.support import ANYWHERE, Support
 from ot_shrink._types import Floats, Indices
 
 # The roles that a cell such as "1.5 ± 0.3" or "1.5 (0.9, 2.1)" has a part of their own for.
 _OWN_PARTS = ("value", "lower", "upper")
+# And those that no such cell holds.
+_WHOLE_CELLS = ("trials", "exposure", "df")
 
 
 @dataclass(frozen=True)
@@ -36,17 +39,23 @@ class Rules:
 class RowReader:
     """Reads the column of values, and those that give their errors."""
 
-    def __init__(
-        self, table: Table, column: str, sigma: ErrorColumns | float | None, rules: Rules
-    ) -> None:
-        self._table, self._sigma, self._rules = table, sigma, rules
+    def __init__(self, table: Table, column: str, noise: NoiseSource | None, rules: Rules) -> None:
+        self._table, self._noise, self._rules = table, noise, rules
         self._marks = Marks(rules.missing)
-        names = {"value": column, **(sigma.names if isinstance(sigma, ErrorColumns) else {})}
+        names = {"value": column, **(noise.names if noise else {})}
         positions = {role: find_column(table.names, name) for role, name in names.items()}
+        for role in positions.keys() & _WHOLE_CELLS:
+            if list(positions.values()).count(positions[role]) > 1:
+                raise ValueError(
+                    f"the column {quoted(names[role])} is given twice; name two different ones"
+                )
         self._columns: dict[str, NumberColumn] = {}
         for role, index in positions.items():
             is_shared = role != "value" and list(positions.values()).count(index) > 1
-            part = Part(role if role in _OWN_PARTS else "spread", is_shared)
+            part = Part(
+                role if role in _OWN_PARTS else "value" if role in _WHOLE_CELLS else "spread",
+                is_shared,
+            )
             self._columns[role] = NumberColumn(table, index, rules.decimal, self._marks, part)
         self.columns = list(self._columns.values())
         self.name = self.columns[0].name
@@ -55,27 +64,32 @@ class RowReader:
         own = {role: c.name for role, c in self._columns.items() if c.index != positions["value"]}
         note_mistaken_names(own, table.notes)
 
-    def spooled(self, stack: ExitStack) -> tuple[Spool, Spool]:
-        """Return each row's value, and its error if columns give one; refuse what `fit` would."""
-        table, noise = self._table, self._sigma
-        values, errors = Spool(stack), Spool(stack)
+    def spooled(self, stack: ExitStack) -> tuple[Spool, dict[str, Spool]]:
+        """Return the values, and the noise's columns by name; refuse what `fit` would."""
+        table, noise = self._table, self._noise
+        values = Spool(stack)
+        spools = {name: Spool(stack) for name in (noise.per_row if noise else ())}
         selection, ratios = Selection(table, self._rules.where), RatioWatch(self.name)
-        checks = RowChecks(table, self._columns, self._marks)
+        checks = RowChecks(table, self._columns, self._marks, noise.kind if noise else GAUSSIAN)
         for whole in with_progress(table.chunks(), "reading"):
             rows = selection.rows(whole)
             chunk = whole if len(rows) == len(whole) else whole.take(rows)
             columns = {role: checks.read(role, chunk) for role in self._columns}
             y = columns["value"]
-            if isinstance(noise, ErrorColumns):
-                sigma = noise.standard_errors(y, columns)
-                # A fit that failed may report an infinite estimate with no error.
-                y = np.where(np.isinf(y) & ~np.isfinite(sigma), np.nan, y)
-                errors.append(_scattered(sigma, rows, len(whole)))
-                ratios.add(y, sigma, columns)
-                checks.check_bounds(y, sigma, self._rules.support, chunk)
-            elif noise is not None:
-                ratios.add(y, noise, columns)
-                checks.check_bounds(y, noise, self._rules.support, chunk)
+            if noise:
+                arguments: dict[str, Floats | float] = {
+                    **noise.numbers,
+                    **noise.columns(y, columns),
+                }
+                for name, spool in spools.items():
+                    spool.append(_scattered(np.asarray(arguments[name]), rows, len(whole)))
+                if (sigma := arguments.get("sigma")) is not None:
+                    # A fit that failed may report an infinite estimate with no error.
+                    y = np.where(np.isinf(y) & ~np.isfinite(sigma), np.nan, y)
+                    checks.check_bounds(y, sigma, self._rules.support, chunk)
+                    if not noise.kind.is_linked:
+                        ratios.add(y, sigma, columns)
+                checks.check_noise(y, arguments, chunk)
             checks.check(y, columns, chunk)
             values.append(_scattered(y, rows, len(whole)))
 
@@ -86,9 +100,9 @@ class RowReader:
             return self.spooled(stack)
         checks.finish()
         ratios.note(table.notes)
-        if isinstance(noise, ErrorColumns):
-            self.summary += noise.summary()
-        return values, errors
+        if noise:
+            self.summary += noise.errors.summary()
+        return values, spools
 
 
 def _scattered(values: Floats, rows: Indices, length: int) -> Floats:

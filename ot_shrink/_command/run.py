@@ -1,13 +1,10 @@
 """The command's work, from a table to its outputs."""
 
-import math
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 import ot_shrink
 from ot_shrink._atomic import atomic_path
@@ -15,12 +12,12 @@ from ot_shrink._command.advice import likely_noise
 from ot_shrink._command.answers import answer_columns
 from ot_shrink._command.extension import extended
 from ot_shrink._command.files import is_input, is_printed_to, naming, open_input, require_distinct
+from ot_shrink._command.fitting import fit, method_of
 from ot_shrink._command.measurements import Measurements, measure_groups, measure_rows
+from ot_shrink._command.noise_source import NoiseSource, wanted_by
 from ot_shrink._command.questions import Questions
 from ot_shrink._command.row_reader import Rules
 from ot_shrink._command.signal_summary import SignalSummary
-from ot_shrink._command.spool import blocks
-from ot_shrink._command.standard_errors import ErrorColumns
 from ot_shrink._command.summary import summary
 from ot_shrink._command.tables.formats import (
     keeps_whole_file,
@@ -30,12 +27,10 @@ from ot_shrink._command.tables.formats import (
     read_table,
     write_table,
 )
-from ot_shrink._command.tables.table import Request, Table, quoted
+from ot_shrink._command.tables.table import Request, Table
 from ot_shrink._command.tables.text_writer import print_table
 from ot_shrink._command.terminal import clear_progress, with_progress
-from ot_shrink._denoiser import Denoiser
 from ot_shrink._map.method import Method
-from ot_shrink._prior.support import ANYWHERE, Support
 
 
 def run(options: Namespace) -> tuple[list[str], list[str]]:
@@ -50,16 +45,17 @@ def run(options: Namespace) -> tuple[list[str], list[str]]:
         outputs = filter(None, (*_side_outputs(options), options.output))
         drafts = {name: stack.enter_context(atomic_path(name)) for name in outputs}
         if options.model is None:
-            denoiser, method = None, _method(options)
+            denoiser, noise = None, NoiseSource.of(options)
+            method = method_of(options, noise)
             questions.require_method(method)
         else:
             denoiser = ot_shrink.load(options.model)
             method = denoiser._state.method
             questions.require_model(denoiser, options.model)
-        sigma = _sigma(options, denoiser)
+            noise = NoiseSource.for_model(options, denoiser)
         with naming("standard input" if options.file == "-" else options.file):
-            data = _measure(options, sigma, method.support, stack)
-            denoiser = denoiser or _fit(data, options)
+            data = _measure(options, noise, method, stack)
+            denoiser = denoiser or fit(data, options)
             added = answer_columns(data, denoiser, questions, stack)
             denoised = added[f"{data.name}_denoised"]
             signal = SignalSummary.of(denoiser, questions)
@@ -115,56 +111,25 @@ def _check_files(options: Namespace) -> None:
         image_format(options.plot)
 
 
-def _method(options: Namespace) -> Method:
-    """Return the method that the flags ask for, or say which of them disagree."""
-    null, low, high = options.null, options.min, options.max
-    if low >= high:
-        raise ValueError(f"--min is {low:g} and --max is {high:g}; the first must be the lower")
-    if null is not None and not low <= null <= high:
-        beyond = f"below --min {low:g}" if null < low else f"above --max {high:g}"
-        raise ValueError(f"--null {null:g} is {beyond}, where no signal can be")
-    method = replace(Method.checked(options.scores, "auto"), order=options.order)
-    if method.order == math.inf and not method.has_prior:
-        raise ValueError(
-            f"--order inf needs a fitted law of the signal, which --scores {method.scores} does "
-            "not give; use --scores mixture, or a finite order"
-        )
-    support = Support(null, low, high)
-    if support != ANYWHERE and method.needs_signal:
-        flag = f"--order {method.order}" if method.has_prior else f"--scores {method.scores}"
-        raise ValueError(f"--null, --min and --max need the fitted law's own map; leave out {flag}")
-    return replace(method, support=support)
-
-
-def _sigma(options: Namespace, denoiser: Denoiser | None) -> ErrorColumns | float | None:
-    """Return the noise level, or the columns that give it, or None if neither is known."""
-    level: float | None = options.sigma if denoiser is None else denoiser._sigma
-    if not options.error_columns:
-        return level
-    if level is not None:
-        flag = f"--{next(iter(options.error_columns))}-column"
-        raise ValueError(f"{options.model} was fitted with sigma {level:g}; leave out {flag}")
-    return ErrorColumns(options.error_columns, options.confidence, options.df)
-
-
 def _measure(
-    options: Namespace, sigma: ErrorColumns | float | None, support: Support, stack: ExitStack
+    options: Namespace, noise: NoiseSource | None, method: Method, stack: ExitStack
 ) -> Measurements:
     request = Request(options.column, options.encoding, options.sheet, tuple(options.missing))
-    rules = Rules(options.decimal, options.missing, options.where, support)
+    rules = Rules(options.decimal, options.missing, options.where, method.support)
     table, is_in_place = _read(options, request, stack)
-    if sigma is not None:
-        data = measure_rows(table, options.column, sigma, rules, stack)
+    if noise is not None:
+        data = measure_rows(table, options.column, noise, rules, stack)
     elif options.by is not None:
         data = measure_groups(table, options.column, options.by, rules, stack)
     else:
         problem = (
-            "its noise is not given; pass one of --sigma --sigma-column --by"
+            "its noise is not given; pass one of --sigma --sigma-column --by, or for counts "
+            "--trials-column or --exposure-column, or a column of variances, t, p, intervals or "
+            "margins"
             if options.model is None
-            else f"{options.model} was fitted with an error for each row; pass --sigma-column"
+            else wanted_by(options.model, method.kind)
         )
-        others = "or a column of variances, t, p, intervals or margins (see --help)"
-        raise ValueError(f"{problem}, {others}{likely_noise(table.names, options.column)}")
+        raise ValueError(f"{problem} (see --help){likely_noise(table.names, options.column)}")
     return replace(data, table=_in_place(data.table, options.output)) if is_in_place else data
 
 
@@ -197,26 +162,6 @@ def _in_place(table: Table, name: str) -> Table:
         # Going back by the same code page undoes a wrong guess.
         return replace(table, style=replace(table.style, encoding=guess, needs_bom=False))
     return table
-
-
-def _fit(data: Measurements, options: Namespace) -> Denoiser:
-    usable = 0
-    for rows in blocks(len(data.y)):
-        usable += int(np.sum(np.isfinite(data.measured(rows)).all(axis=0)))
-        if usable >= 2:
-            return ot_shrink.fit(
-                data.y,
-                data.noise,
-                order=options.order,
-                scores=options.scores,
-                trend=options.trend,
-                null=options.null,
-                bounds=(options.min, options.max),
-            )
-    raise ValueError(
-        f"a fit needs at least 2 usable {'groups' if data.records else 'rows'}, "
-        f"but column {quoted(data.name)} has {usable}"
-    )
 
 
 def _write(table: Table, rows: int, name: str | None, drafts: dict[str, Path]) -> bool:

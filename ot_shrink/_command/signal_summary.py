@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ot_shrink._command.questions import Questions
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._law_summary import Figure, Summary, rounded
+from ot_shrink._noise.kinds.lognormal import LogNormalKind
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ class SignalSummary:
             f"signal:  {self.spread}",
             "mean:    {} ({} to {})".format(*rounded(figures.mean)),
         ]
+        if isinstance(self.denoiser._state.method.kind, LogNormalKind):
+            # Ratios that are as often halved as doubled have a mean above 1.
+            lines.append("median:  {} ({} to {})".format(*rounded(figures.quantiles[0.5])))
         if figures.null_share:
             share, low, high = _percentages(figures.null_share)
             lines.append(f"null:    at most {share} is exactly {null:g} ({low} to {high})")

@@ -18,6 +18,7 @@ class ErrorColumns:
     names: Mapping[str, str]
     confidence: float = 0.95
     df: float | None = None
+    noise: str = "Gaussian"  # the name of its kind
 
     def standard_errors(self, y: Floats, columns: Mapping[str, Floats]) -> Floats:
         """Return each row's, with NaN where the columns leave it open."""
@@ -27,19 +28,22 @@ class ErrorColumns:
             return np.sqrt(columns["variance"])
         df = columns.get("df", self.df)
         with np.errstate(all="ignore"):
+            if self.noise == "LogNormal":
+                ends = {end: np.log(columns[end]) for end in ("lower", "upper") if end in columns}
+                y, columns = np.log(y), {**columns, **ends}
             if "t" in columns or "p" in columns:
-                t = columns["t"] if "t" in columns else _statistic(columns["p"], df)
+                t = columns["t"] if "t" in columns else self._statistic(columns["p"], df)
                 # An estimate of 0 has the same t whatever its error, and a t of 0 is rounded.
                 return np.where((y == 0) | (t == 0), np.nan, np.abs(y / t))
             margin = columns.get("margin")
             if margin is None:
                 margin = columns["upper"] / 2 - columns["lower"] / 2
-            return margin / _statistic(1 - self.confidence, df)
+            return margin / self._statistic(1 - self.confidence, df)
 
     def summary(self) -> list[str]:
         """Return the line that says how the errors were worked out, if they were."""
         names = {role: quoted(name) for role, name in self.names.items()}
-        law = "a normal law"
+        law = "Laplace's law" if self.noise == "Laplace" else "a normal law"
         if "df" in names or self.df is not None:
             law = f"Student's t, df {names.get('df') or format(self.df, 'g')}"
         level = f"at {100 * self.confidence:g}% confidence, by {law}"
@@ -51,7 +55,14 @@ class ErrorColumns:
             "margin": "the margins in {margin}, {level}",
         }
         found = (way for role, way in ways.items() if role in names)
-        return [f"errors:  from {way.format(**names, law=law, level=level)}" for way in found]
+        lead = "errors:  of the logarithms, from" if self.noise == "LogNormal" else "errors:  from"
+        return [f"{lead} {way.format(**names, law=law, level=level)}" for way in found]
+
+    def _statistic(self, p: Floats | float, df: Floats | float | None) -> Floats:
+        """Return the |value| over its error whose two-sided p-value is ``p``."""
+        if self.noise == "Laplace":
+            return np.asarray(np.abs(np.log(p)) / math.sqrt(2))
+        return _statistic(p, df)
 
 
 def _statistic(p: Floats | float, df: Floats | float | None) -> Floats:

@@ -3,6 +3,7 @@
 from ot_shrink._map.findings import collapse
 from ot_shrink._map.method import Method
 from ot_shrink._map.piece import Piece
+from ot_shrink._noise.check import FOR_COUNTS
 from ot_shrink._noise.selection import repetition_notes, selection_notes
 from ot_shrink._noise.tiers import Tiers
 from ot_shrink._notes import Note, rows
@@ -42,7 +43,10 @@ def model_notes(
         notes.append(Note(f"Left unchanged: {rows(strays)} too far from any others to learn from."))
     if len(exact):
         text = f"Left unchanged: {rows(exact.count)} with a standard error of 0."
-        advice = " For a count of 0 that error is too small, so the spread stays too wide."
+        advice = (
+            " For a count of 0 that error is too small, so the spread stays too wide. To cure "
+            f"this, {FOR_COUNTS}"
+        )
         doubtful = zeros > 0.01 * total
         notes.append(Note(text + advice * doubtful, doubtful))
     if len(tier.residue):

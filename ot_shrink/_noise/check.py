@@ -27,7 +27,11 @@ GAP = 0.8  # rows whose sigmas are all under this share of the contradicted ones
 
 CHECK = (
     "Check that they are not variances, margins of error or the sds of single records, or "
-    "estimated from very few repeats."
+    "estimated from very few repeats, which need ots.Student or --df."
+)
+FOR_COUNTS = (
+    "pass the counts themselves, with ots.Binomial or ots.Poisson (--trials-column or "
+    "--exposure-column)."
 )
 
 
@@ -86,12 +90,13 @@ def _from_estimate(sample: Sample, scale: Scale) -> Checked:
         "or correlations. "
     )
     if sample.average(scale.change(sample.values, sample.sigmas) ** 2) < FEW_EVENTS**2:
-        note = Note(text + "So the fit was made on a scale that removes this link.")
+        text += "So the fit was made on a scale that removes this link. "
+        note = Note(f"{text}For counts or rates, it is better to {FOR_COUNTS}")
         return Checked(Noise(scale, from_estimate=scale), sample, [note], trend_limit=0)
     # No scale makes such noise Gaussian, and a fitted law would take the few counts for atoms.
     text += (
         "With counts this low, binomial or Poisson noise is far from Gaussian, so only the mean "
-        "and the variance are put right. Pool the smallest units if you can."
+        f"and the variance are put right. To cure this, {FOR_COUNTS}"
     )
     typical = math.sqrt(sample.average(scale.spread(sample.values) ** 2))
     noise = Noise(from_estimate=Scale(scale.knots, scale.spreads / typical))
@@ -116,7 +121,7 @@ def _overstated(
             f"{rows(left.count)} with standard errors {_span(unit * left.sigmas)} agree more "
             "closely than those errors allow, as happens with overstated errors, placeholders and "
             "very low counts. They had no say in the fit, and are shrunk toward the other rows. "
-            "Filter them out if they hold no real estimates."
+            f"Filter them out if they hold no real estimates. For low counts, {FOR_COUNTS}"
         )
         notes.append(Note(text, doubtful=True))
     coarse = sample.widths > COARSE * noise.sizes(sample.sigmas)
@@ -130,8 +135,8 @@ def _described(found: Correction, unit: float) -> str:
     if math.isfinite(found.df):
         return (
             "The standard errors vary more than the noise does, as when each is estimated with "
-            "few degrees of freedom. So they were drawn toward their mean. Moderated errors, such "
-            "as limma's, would do better."
+            "few degrees of freedom. So they were drawn toward their mean. To cure this, give "
+            "the degrees of freedom, with ots.Student(sigma, df) or --df."
         )
     if np.allclose(found.ratios, found.ratios[0]):
         return (

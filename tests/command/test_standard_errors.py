@@ -12,6 +12,8 @@ from scipy import stats
 import ot_shrink as ots
 from ot_shrink._command.tables import text_reader
 from ot_shrink._command.tables.meanings import meaning
+from ot_shrink._noise.kinds.kind import GAUSSIAN
+from ot_shrink._noise.kinds.stated import Given
 
 RNG = np.random.default_rng(0)
 SE = RNG.uniform(0.3, 1, 200).round(4)
@@ -27,8 +29,11 @@ def run(command, monkeypatch):
     """Run on a table whose values are in y. The result tells what reached the fit."""
     fit, given = ots.fit, {}
 
-    def recorded(y, sigma, **_):
+    def recorded(y, stated, **_):
+        kind, sigma = Given.of(stated).kind, Given.of(stated).columns["sigma"]
         given.update(y=y[:], sigma=sigma if isinstance(sigma, float) else sigma[:])
+        if kind != GAUSSIAN:
+            return fit(y, stated)
         return fit(Y, 1.0, order=0) if isinstance(sigma, float) else fit(Y, SE, order=0)
 
     def run(columns, flags, status=0, name="in.csv"):
@@ -195,10 +200,11 @@ RATIO, ERROR = np.exp(Y / 2), SE / 2
     [
         ({"Margin of Error": SE}, "--sigma-column margin_of_error", "--margin-column"),
         ({"vi": SE}, "--sigma-column vi", "--variance-column"),
+        ({"n": DF}, "--sigma-column n", "--trials-column"),
         ({"padj": SE / 2}, "--p-column padj", "adjusted"),
         ({"y": [f"{v}%" for v in Y], "se": SE}, "--sigma-column se", "no percent signs"),
         ({"a": LOW + 9, "b": HIGH + 9}, INTERVAL, "outside its interval"),
-        ({"OR": RATIO, "SE": ERROR}, "--column OR --sigma-column SE", "lognormal"),
+        ({"OR": RATIO, "SE": ERROR}, "--column OR --sigma-column SE", "--noise lognormal"),
         ({"y": RATIO, "t": T}, "--t-column t", "lognormal"),
         ({"y": RATIO, "a": np.exp(LOW / 2), "b": np.exp(HIGH / 2)}, INTERVAL, "lognormal"),
         ({"y": np.exp(Y), "se": SE}, "--sigma-column se", "lognormal"),
@@ -225,6 +231,9 @@ def test_positive_values_with_added_noise_are_no_ratios(run):
         ),
         ("conf.low,conf.high", "--lower-column conf.low --upper-column conf.high"),
         ("NAME,B19013_001M", "--margin-column B19013_001M"),
+        ("team,At Bats", "--trials-column 'At Bats'"),
+        ("n,person_years", "--trials-column n, or --exposure-column person_years"),
+        ("n,se", "--sigma-column se"),
         ("Std. Error", "--sigma-column 'Std. Error'"),
     ],
 )
@@ -249,7 +258,6 @@ def test_usual_names_of_a_standard_error_draw_no_warning(name):
         ({"a": SE}, "--lower-column a", "go together"),
         ({"a": SE}, "--sigma-column a --confidence 0.9", "--confidence is that of"),
         ({"a": SE}, "--margin-column a --confidence 95", "0.9 or 90%"),
-        ({"a": SE}, "--sigma-column a --df 3", "degrees of freedom serve only"),
         ({"a": SE}, "--sigma-column a --t-column a", "not allowed with"),
         ({"a": ["ADD"] * len(Y)}, "--sigma 1 --where a=add", "first values are 'ADD'"),
         ({"a": DF, "b": DF}, "--sigma 1 --where a=3 b=4", "no row meets every --where"),

@@ -22,19 +22,20 @@ import pyarrow as pa
 with atheris.instrument_imports(include=["ot_shrink._command"]):
     from ot_shrink._command.extension import extended
     from ot_shrink._command.measurements import measure_rows
+    from ot_shrink._command.noise_source import NoiseSource
     from ot_shrink._command.row_reader import Rules
-    from ot_shrink._command.standard_errors import ErrorColumns
     from ot_shrink._command.tables import text_reader
     from ot_shrink._command.tables.retyping import retyped
     from ot_shrink._command.tables.splitting import Dialect
     from ot_shrink._command.tables.table import Request
     from ot_shrink._command.tables.text_writer import print_table
+    from ot_shrink._noise.kinds import KINDS
 
 NOISES = [
-    1.0,
-    ErrorColumns({"sigma": "s"}),
-    ErrorColumns({"p": "s"}, df=3),
-    ErrorColumns({"lower": "z", "upper": "z"}),
+    NoiseSource(KINDS["Gaussian"](), {}, {"sigma": 1.0}),
+    NoiseSource(KINDS["Binomial"](), {"trials": "s"}, {}),
+    NoiseSource(KINDS["Student"](), {"p": "s"}, {"df": 3.0}),
+    NoiseSource(KINDS["LogNormal"](), {"lower": "z", "upper": "z"}, {}),
 ]
 RULES = [Rules(), Rules(","), Rules(missing=["X", "-9"]), Rules(where=[("s", "1")])]
 SEEDS = [

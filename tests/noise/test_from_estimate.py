@@ -73,6 +73,7 @@ def test_rare_event_rates_with_the_textbook_error(outcome, rng):
     assert found.share(x) < 1.1
     assert not found.values[y == 0].any()
     assert "For a count of 0 that error is too small" in found.warned
+    assert "ots.Binomial" in found.warned
 
 
 def test_low_counts_get_only_their_moments_put_right(outcome, rng):
@@ -82,6 +83,7 @@ def test_low_counts_get_only_their_moments_put_right(outcome, rng):
     assert found.share(x) < 0.6
     assert found.values.min() >= 0
     assert "With counts this low" in found.warned
+    assert "--exposure-column" in found.warned
 
 
 def test_honest_errors_that_follow_the_signal_are_a_trend(outcome, rng):

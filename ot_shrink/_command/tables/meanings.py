@@ -21,6 +21,12 @@ _PATTERNS = {
     "label": r"(.+ )?(\w{0,3}id|name|label|code|key|gene|symbol|snp|variant|marker|probe|term"
     r"|sample|subject|item|unit|group|team|school|site|city|town|county|state|region|country"
     r"|date|time|index|row|no)s?|",
+    "exposure": r"(.+ )?(exposure|expected|pop(ulation)?|(person|patient) ?(years?|days)"
+    r"|pyr?s?|pyears|at risk|lib(rary)? size)( .+)?|years|hours|miles|area",
+    "count": r"(.+ )?(counts?|events|cases|deaths|successes|hits|clicks|conversions|claims"
+    r"|observed)( .+)?",
+    "trials": r"(.+ )?(trials|attempts|at bats|impressions|views|visitors|patients|tested"
+    r"|denom(inator)?|sample size)( .+)?|n( ?\d| [a-z]| total| obs)?|total|ab",
 }
 
 
