@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,6 +58,8 @@ class Block(NamedTuple):
 class Rows:
     """Columns of one length. Their values are checked by the kernels that read them."""
 
+    block_rows: ClassVar[int] = BLOCK_ROWS
+
     y: Column
     sigma: Column | float
     weights: Column | None = None
@@ -75,8 +77,8 @@ class Rows:
     def blocks(self, span: slice = slice(None)) -> Iterator[Block]:
         """Yield the rows of ``span`` in order."""
         first, stop, _ = span.indices(len(self))
-        for start in range(first, stop, BLOCK_ROWS):
-            yield self.block(slice(start, min(start + BLOCK_ROWS, stop)))
+        for start in range(first, stop, self.block_rows):
+            yield self.block(slice(start, min(start + self.block_rows, stop)))
 
     def block(self, span: slice) -> Block:
         """Return the rows of ``span``."""

@@ -24,6 +24,7 @@ from ot_shrink._types import Floats
 
 KNOT_SHARE = 0.5  # of the usual number: a posterior mean is smoother than a Brenier map
 MOST_TIED_VALUES = 256  # if the rows have no more distinct values, each is a knot
+LEVELS_PER_OCTAVE = 5  # at which posteriors are worked out; they change slowly between
 MAX_SHIFT = 2.5  # in a row's posterior sds, from its mean: precise rows stay where they are
 
 
@@ -42,7 +43,11 @@ def from_counts(
         knots = np.union1d(knots, np.clip(sample.distinct.values, *frame.edges))
     # The cells at the ends have no width, and hold whatever lies beyond.
     grid = np.pad(np.unique(blend.support.held(grid)), 1, "edge")
-    means, sds, masses = _posteriors(sample, prior, frame, blend.support, knots, levels, grid)
+    steps = np.floor(LEVELS_PER_OCTAVE * np.log2(levels / levels[0]) + 1e-6)
+    few = np.union1d(levels[np.unique(steps, return_index=True)[1]], levels[-1])
+    *moments, masses = _posteriors(sample, prior, frame, blend.support, knots, few, grid)
+    at, across = neighbours(np.log(levels), np.log(few))
+    means, sds = (np.sum(across[:, :, None] * table[at], axis=0) for table in moments)
     law = Cdf.of_masses(grid, masses[int(order == "auto")])
     signal = Cdf(frame.signals(law.x), law.p)
 
@@ -53,8 +58,8 @@ def from_counts(
         shift = table - np.clip(table, rows.values[0], rows.values[-1])
         table = np.interp(table, rows.values, dealt.values) + shift
         table = np.clip(table, means - MAX_SHIFT * sds, means + MAX_SHIFT * sds)
-    steps = Points(signal.x[1:] / 2 + signal.x[:-1] / 2, np.diff(signal.p))
-    tied = 1 - dealt.variance / (steps.variance + 1e-300)
+    whole = Points(signal.x[1:] / 2 + signal.x[:-1] / 2, np.diff(signal.p))
+    tied = 1 - dealt.variance / (whole.variance + 1e-300)
 
     values, means = (guarded(knots, levels, frame.standard(x)) for x in (table, means))
     if prior.null is not None:

@@ -12,7 +12,7 @@ from ot_shrink._hierarchy.scores.protocol import Estimator, Order
 from ot_shrink._hierarchy.scores.summation import isotonic, rows_at
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._laws.mixture import Mixture
-from ot_shrink._map.guards import guarded, increasing
+from ot_shrink._map.guards import guarded, increasing, increasing_from
 from ot_shrink._map.steering import steered, with_exact_null
 from ot_shrink._map.transport import limit_maps, series_maps
 from ot_shrink._noise.frame import NODE_WEIGHTS, NODES, Frame
@@ -25,6 +25,7 @@ from ot_shrink._prior.normal import normal_fit
 from ot_shrink._prior.prior import Prior
 from ot_shrink._prior.search import BINNING
 from ot_shrink._prior.support import Support
+from ot_shrink._summary.binning import CLASSES_PER_GROUP
 from ot_shrink._summary.points import totals
 from ot_shrink._summary.sample import Sample
 from ot_shrink._summary.warp import Warp
@@ -86,6 +87,8 @@ def from_prior(
         means = _linked_means(prior, noise, frame, blend.support, knots, sizes)
     elif blend.support.is_bounded:
         means = _held_means(prior, noise, blend.support, knots, sizes)
+    if len(noise.shape.sds) > 1:  # under heavy tails, a far row's mean turns back to the centre
+        means = increasing_from(means, int(np.searchsorted(knots, sample.mean)))
     values, means = (guarded(knots, sizes, table) for table in (values, means))
     if prior.null is not None:
         values, law = with_exact_null(sample, knots, sizes, values, law, prior)
@@ -165,7 +168,7 @@ def pushed_law(sample: Sample, knots: Floats, values: Floats) -> Cdf:
 
 def _expected_bins(sample: Sample, signal: Mixture) -> Floats:
     """Return bins as a normal ``signal`` would fill them. The real rows may agree more closely."""
-    labels = np.unique(sample.classes // BINNING.classes, return_inverse=True)[1]
+    labels = np.unique(sample.classes // CLASSES_PER_GROUP, return_inverse=True)[1]
     counts = totals(labels, sample.weights)
     sizes = np.sqrt(totals(labels, sample.weights * sample.sigmas**2) / counts)[:, None]
     values = signal.mean + np.hypot(signal.sd, sizes) * NODES

@@ -21,3 +21,9 @@ def increasing(values: Floats) -> Floats:
     from_right = np.minimum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
     middle: Floats = (from_left + from_right) / 2
     return middle
+
+
+def increasing_from(values: Floats, centre: int) -> Floats:
+    """Return ``values`` held level wherever they turn back, on the way out from a column."""
+    left = np.minimum.accumulate(values[:, centre::-1], axis=1)[:, :0:-1]
+    return np.hstack([left, np.maximum.accumulate(values[:, centre:], axis=1)])

@@ -8,7 +8,7 @@ import numpy as np
 from ot_shrink._floats import finite
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map.guards import MAX_MOVE
-from ot_shrink._map.levels import levels_of, for_counts
+from ot_shrink._map.levels import for_counts, levels_of
 from ot_shrink._map.method import Method
 from ot_shrink._map.model_notes import model_notes
 from ot_shrink._map.piece import Piece, fitted_piece, unchanged_piece

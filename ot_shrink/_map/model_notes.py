@@ -32,7 +32,9 @@ def model_notes(
     from_estimate = any(piece.region.noise.from_estimate for piece in major)
     if main.collapsed and main.region.count > (1 - MINOR) * total:
         notes += [collapse(method.kind), *found]
-    elif method.kind.is_exact:
+    elif (
+        method.kind.is_exact or method.kind.misfit
+    ):  # counts and coarse records have edges and ties
         notes += found
     else:
         notes += found + selection_notes(tier.informative)

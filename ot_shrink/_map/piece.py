@@ -71,7 +71,8 @@ def fitted_piece(
     reach = MAX_MOVE * sample.sigmas
     if not np.min(sample.values - reach) < (support.null or 0.0) < np.max(sample.values + reach):
         support = replace(support, null=None)
-    frame, stated = Frame(method.kind, centre, unit), Noise(shape=method.kind.shape)
+    frame = Frame(method.kind, centre, unit)
+    stated = Noise(shape=method.kind.shape, misfit=method.kind.misfit)
     doubted = share and method.has_prior and method.order != 0 and method.kind.is_gaussian
     check = checked(sample, unit) if doubted else Checked(stated, sample, [])
     standard = check.noise.standardised(check.sample)

@@ -169,7 +169,7 @@ def _noise(section: dict[str, Any], frame: Frame) -> Noise:
         None if from_estimate is None else _scale(from_estimate),
         stated,
         _positive(section, "ratios", len(stated)),
-        frame if field(section, "exact", bool) else None,
+        exact=frame if field(section, "exact", bool) else None,
     )
 
 

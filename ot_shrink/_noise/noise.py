@@ -23,6 +23,7 @@ class Noise:
     from_estimate: Scale | None = None  # if sigma was worked out from y, the g(y) that it holds
     stated: Floats = field(default_factory=lambda: np.ones(1))  # some sigmas, increasing
     ratios: Floats = field(default_factory=lambda: np.ones(1))  # and the true sd over each
+    misfit: float = 0.0  # about 1 over the rows that would show this noise to be only rough
     exact: Frame | None = None  # whose likelihood takes the place of all of the above
 
     def levels(self, y: Floats, sigmas: Floats) -> Floats:

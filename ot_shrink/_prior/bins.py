@@ -19,7 +19,7 @@ from ot_shrink._summary.points import Points
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats, Indices
 
-SITE_ROUNDS = 4  # the last allows for a trend
+SITE_ROUNDS = 3  # of updating the sites and their prior in turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,16 +60,20 @@ class Bins(Points):
         """Return the bins with this exact likelihood, and its sites for the best normal prior."""
         observed = Observed(frame, np.clip(self.values, *frame.edges), self.variances)
         bins = replace(self, values=frame.centred(observed.values, self.sigmas), observed=observed)
-        for done in range(SITE_ROUNDS):
-            plain = bins.without(bins.fitted_trend() if done == SITE_ROUNDS - 1 else Trend())
-            location, scale = plain.trend.at(self.sigmas)
-            prior = location + scale * plain.normal[0], scale * plain.scale
-            values, variances = observed.sites(*prior)
-            bins = replace(bins, values=values, variances=variances)
-        return bins
+        for _ in range(SITE_ROUNDS):
+            bins = bins._at_sites(Trend())
+        return bins._at_sites(bins.fitted_trend) if bins.fitted_trend.terms else bins
 
+    def _at_sites(self, trend: Trend) -> "Bins":
+        assert self.observed
+        plain, (location, scale) = self.without(trend), trend.at(self.sigmas)
+        prior = location + scale * plain.normal[0], scale * plain.scale
+        values, variances = self.observed.sites(*prior)
+        return replace(self, values=values, variances=variances)
+
+    @cached_property
     def fitted_trend(self) -> Trend:
-        """Return how the signal's location and scale follow sigma, null rows aside."""
+        """How the signal's location and scale follow sigma, null rows aside."""
         points = self.values, self.variances, self.slab.weights, self.sigmas
         return fit_trend(*points, self.scale, self.span, sparse=self.null is not None)
 

@@ -22,7 +22,7 @@ def search(versions: list[Bins], free: list[Fit], support: Support) -> list[Fit]
         for bound, side in (support.low, 1), (support.high, -1):
             if abs(mean - bound) < NEAR * bins.scale:
                 found = stretch.search_from_bound(bins, bound, side)
-                if (trend := bins.fitted_trend()).terms:
+                if (trend := bins.fitted_trend).terms:
                     scaled = bins.without(_from_bound(trend, bound, side, bins.scale))
                     found += stretch.search_from_bound(scaled, 0.0, side)
                 fits += [_charged(fit, support) for fit in found]

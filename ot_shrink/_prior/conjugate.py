@@ -4,7 +4,7 @@ One is the conjugate law: gamma for Poisson counts, and beta for binomial ones. 
 in the natural parameter: lognormal, or logit-normal. Both are log-linear on a fixed grid.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,50 +12,59 @@ from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.exact import PAST_EDGE
 from ot_shrink._prior.family import MEAN, OVERLAP, SD, WEIGHT, Family, Fit, blank
 from ot_shrink._summary.warp import Warp
+from ot_shrink._types import Floats
 
 COMPONENTS = 48
 PRIOR_SDS = np.array([2.0, 1.5])  # of a shift in the signal's sds, and of its relative precision
-LOG_ODDS = 1.0
+LOG_ODDS = 2.0  # against a normal law on the working scale, which rates seldom follow
 EDGE_COST = 2.5
 EDGE_SHARE = 0.02  # of the rows: with fewer on an edge, no atom is tried there
 
 
 def search(bins: Bins) -> list[Fit]:
-    """Fit both laws, to bins with an exact likelihood and no trend taken out."""
-    assert bins.observed
-    assert bins.matrix
-    frame, (mean, _), scale, points = bins.observed.frame, bins.normal, bins.scale, bins.evened
-    low, high = np.clip(points.values[[0, -1]] + np.array([-scale, scale]), *frame.edges)
-    edges = Warp.over(points, low, max(high, low + scale), 1e-9, COMPONENTS).points(COMPONENTS + 1)
-    means, steps = edges[1:] / 2 + edges[:-1] / 2, np.diff(edges)
-    centre = np.clip(mean, frame.edges[0] + scale / 2, frame.edges[1] - scale / 2)
+    """Fit both laws, to bins that have an exact likelihood and no trend taken out."""
+    fits = []
+    for family in _families(bins):
+        fits.append(family.fit(bins, np.zeros(2)))
+        for place in _edge_atoms(bins):
+            sparse = family.with_atom(bins, place, EDGE_COST)
+            sparse.design[MEAN] = 0
+            sparse.offset[WEIGHT, -1] = np.logaddexp.reduce(family.offset[WEIGHT]) - 1
+            fits.append(sparse.fit(bins, np.zeros(4)))
+    return fits
 
-    def deviance(shift: float, at: np.ndarray) -> np.ndarray:
+
+def _families(bins: Bins) -> Iterator[Family]:
+    assert bins.observed
+    frame, scale, points = bins.observed.frame, bins.scale, bins.evened
+    low, high = np.clip(points.values[[0, -1]] + np.array([-scale, scale]), *frame.edges)
+    cuts = Warp.over(points, low, max(high, low + scale), 1e-9, COMPONENTS).points(COMPONENTS + 1)
+    means, steps = cuts[1:] / 2 + cuts[:-1] / 2, np.diff(cuts)
+    centre = np.clip(bins.normal[0], frame.edges[0] + scale / 2, frame.edges[1] - scale / 2)
+
+    def deviance(shift: float, at: Floats) -> Floats:
         return frame.deviance(np.array(centre + shift * scale), at) / scale**2
 
-    def natural(at: np.ndarray) -> np.ndarray:
-        """The natural parameter, less its value at the centre, in the signal's sds."""
+    def natural(at: Floats) -> Floats:
+        """Return the natural parameter from its value at the centre, in the signal's sds."""
         return (deviance(-0.1, at) - deviance(0.1, at)) / 0.4
 
-    widths = natural(means + steps / 4) - natural(means - steps / 4)
-    laws = {
-        "a conjugate law": (np.log(steps), -deviance(0, means) / 2),
-        "a normal law of the log": (np.log(widths), -(natural(means) ** 2) / 2),
-    }
-    fits = []
-    for name, (base, bowl) in laws.items():
+    widths = np.maximum(natural(means + steps / 4) - natural(means - steps / 4), 1e-100)
+    for name, base, bowl in (
+        ("a gamma or beta law", np.log(steps), -deviance(0, means) / 2),
+        ("a lognormal or logit-normal law", np.log(widths), -(natural(means) ** 2) / 2),
+    ):
         offset, design = blank(COMPONENTS, 2)
         offset[WEIGHT], offset[MEAN], offset[SD] = base + bowl, means, np.log(OVERLAP * steps)
         design[WEIGHT] = np.column_stack([natural(means), bowl])
-        family = Family("conjugate", name, offset, design, np.diag(PRIOR_SDS**-2), LOG_ODDS)
-        fits.append(family.fit(bins, np.zeros(2)))
-        for edge, side in zip(frame.edges, (-1, 1), strict=True):
-            if bins.average(side * (bins.observed.values - edge) > -1e-6) > EDGE_SHARE:
-                nodes, _, node_steps = bins.matrix.nodes
-                place = edge + side * PAST_EDGE / 2 * np.interp(edge, nodes, node_steps)
-                sparse = family.with_atom(bins, place, EDGE_COST)
-                sparse.design[MEAN] = 0
-                weights = offset[WEIGHT] + design[WEIGHT] @ fits[-1].theta[:2]
-                sparse.offset[WEIGHT, -1] = np.logaddexp.reduce(offset[WEIGHT]) - 1
-                fits.append(sparse.fit(bins, np.zeros(4)))
-    return fits
+        yield Family("conjugate", name, offset, design, np.diag(PRIOR_SDS**-2), LOG_ODDS)
+
+
+def _edge_atoms(bins: Bins) -> Iterator[float]:
+    """Yield a place just beyond each edge on which many rows lie."""
+    assert bins.observed
+    assert bins.matrix
+    nodes, _, steps = bins.matrix.nodes
+    for edge, side in zip(bins.observed.frame.edges, (-1, 1), strict=True):
+        if bins.average(side * (bins.observed.values - edge) > -1e-6) > EDGE_SHARE:
+            yield float(edge + side * PAST_EDGE / 2 * np.interp(edge, nodes, steps))

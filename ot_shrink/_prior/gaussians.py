@@ -28,7 +28,8 @@ from ot_shrink._types import Floats
 MAX_COMPONENTS, MAX_SLOPED_COMPONENTS = 12, 5
 # Log prior odds. Real signals are seldom Gaussian mixtures, and such a fit to one that is not
 # invents humps, so each further component must earn more than its share of the evidence.
-COMPONENT_COST = 3.5
+# Under an exact likelihood, the laws of `conjugate` take the skew that humps would mimic.
+COMPONENT_COST, EXACT_COMPONENT_COST = 3.5, 2.0
 ATOM_COST = 1.0
 # Of a log weight, a mean in the signal's sds and a log sd, and then of their slopes.
 PRIOR_SDS = np.array([1.5, 2.0, 0.5, 1.5, 0.5, 0.3])
@@ -88,7 +89,8 @@ def _fit(bins: Bins, start: Floats, atoms: int = 0) -> Fit:
 
     counts = ((size - atoms, "Gaussian"), (atoms, "atom"))
     name = " and ".join(f"{n} {noun}{'s' * (n > 1)}" for n, noun in counts if n)
-    log_odds = -COMPONENT_COST * (size - 1) - ATOM_COST * (atoms > 0)
+    cost = EXACT_COMPONENT_COST if bins.observed else COMPONENT_COST
+    log_odds = -cost * (size - 1) - ATOM_COST * (atoms > 0)
     family = Family("gaussians", name, offset, design, precision, log_odds, None, atoms, *slopes)
     return family.fit(bins, theta[free])
 

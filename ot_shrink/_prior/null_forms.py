@@ -34,7 +34,7 @@ def with_null(bins: Bins, null: float) -> tuple[Bins, Trend]:
     for _ in range(3):
         slab = slab_shares(bins.values, bins.variances, bins.weights, bins.sigmas, null, trend)
         bins = replace(bins, null=Null(positions, slab))
-        if not (trend := bins.fitted_trend()).terms:
+        if not (trend := bins.fitted_trend).terms:
             break
     return bins, trend
 

@@ -22,7 +22,7 @@ from ot_shrink._types import Floats
 # with more than this, it sees structure in how the added noise varies from bin to bin.
 BINNING = Binning(width=0.7, per_group=64, in_all=360, least_noise=1.1)
 # Low counts tell much by how many are 0, which pooling a wide range of exposures would blur.
-EXACT_BINNING = replace(BINNING, per_group=48, in_all=480, classes=1)
+LOW_COUNT = 7.0  # in sizes of noise, from an edge: about 12 events
 EXACT_ROWS = 1e6  # the grid of an exact likelihood serves this many
 MAX_ROWS = 1e9  # more would ask the likelihood for detail that the bins do not have
 BLURRED_ROWS = 30_000  # the same for bins with added noise, whose likelihood is rougher
@@ -66,9 +66,11 @@ def _own_bounds(support: Support, noise: Noise) -> Support:
 def _likelihood_bins(sample: Sample, noise: Noise, trend_limit: float) -> Bins:
     """Return bins whose counts are no larger than their accuracy warrants."""
     detail = float(np.clip((sample.count / BLURRED_ROWS) ** 0.3, 1, 2.5))
-    usual = EXACT_BINNING if noise.exact else BINNING
-    per_group, in_all = round(detail * usual.per_group), round(detail * usual.in_all)
-    binning = replace(usual, per_group=per_group, in_all=in_all)
+    per_group, in_all = round(detail * BINNING.per_group), round(detail * BINNING.in_all)
+    binning = replace(BINNING, per_group=per_group, in_all=in_all)
+    if noise.exact:
+        room = float(np.abs(noise.exact.edges - sample.mean).min())
+        binning = replace(binning, unpooled_above=room / LOW_COUNT)
     bins = Bins.of(noise.standardised(sample), binning, noise.shape)
     blurred = bins.average(1 - bins.sigmas**2 / bins.variances)
     pooled = inequality(bins.sigmas, bins.weights)
@@ -76,7 +78,7 @@ def _likelihood_bins(sample: Sample, noise: Noise, trend_limit: float) -> Bins:
         noise.scale.change(sample.values, sample.sigmas) ** 2
     )
     errors = 1 / (EXACT_ROWS if noise.exact else MAX_ROWS) + blurred**2 / BLURRED_ROWS
-    most = 1 / (errors + pooled / POOLED_ROWS + curved / COUNTED_ROWS)
+    most = 1 / (errors + pooled / POOLED_ROWS + curved / COUNTED_ROWS + noise.misfit)
     bins = replace(bins, weights=bins.weights * min(most / bins.count, 1), trend_limit=trend_limit)
     return bins.seen_through(noise.exact) if noise.exact else bins
 
@@ -90,7 +92,7 @@ def _search(bins: Bins, support: Support) -> list[Fit]:
         fits += _laws(sparse, trend, -math.inf)
         fits += null_forms.search(sparse, best(fits))
         versions, bins = [sparse], replace(bins, log_odds=-null_forms.ABSENT_COST)
-    fits += _laws(bins, bins.fitted_trend(), best(fits).evidence if fits else -math.inf)
+    fits += _laws(bins, bins.fitted_trend, best(fits).evidence if fits else -math.inf)
     return bounded.search([*versions, bins], fits, support) if support.is_bounded else fits
 
 

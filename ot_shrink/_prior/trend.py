@@ -19,6 +19,7 @@ PRIOR_VARIANCES = np.geomspace(0.3, 1e9, 56)  # tried for the largest term, over
 TERM_COST = 1.5  # in log evidence, for each degree of freedom
 UNEQUAL = 0.15  # the sd of log sigma at which unequal noise gets half of its special treatment
 MAX_LOG_SCALE = 8.0
+SETTLED = 0.03  # in the log variance: so small a step will not bring a trend to light
 # A trend reaches as far as the rows beyond are worth this many exact ones, or differ this plainly.
 ENOUGH_ROWS, PLAIN_Z = 4.0, 3.0
 
@@ -104,7 +105,10 @@ def fit_trend(
         weights = counts * (signal / total) ** 2 / dispersion
         target = log_variance[group] + misfit * total / signal
         fitted, more = smoothed(target, weights, LIKELY_BARS if terms or sparse else BARS)
-        log_variance += np.clip(fitted - log_variance, -1.5, 1.5)
+        step = np.clip(fitted - log_variance, -1.5, 1.5)
+        if not terms + more and np.abs(step).max() < SETTLED:
+            break
+        log_variance += step
 
     if not terms + more:
         return Trend()

@@ -11,6 +11,7 @@ from ot_shrink._summary.sample import Sample
 from ot_shrink._summary.warp import Warp
 from ot_shrink._types import Floats
 
+CLASSES_PER_GROUP = 3  # sigma varies by 30% in a group, so its pooled noise is all but Gaussian
 MIN_BINS = 16  # for a group that needs them, however many groups there are
 
 
@@ -23,11 +24,13 @@ class Binning:
     in_all: int  # and in all groups together
     # A bin whose sd, times this, exceeds sigma gets noise added to its rows until it does not.
     least_noise: float = 0.0
-    classes: int = 3  # in a group: sigma then varies by 30%, and pooled noise is all but Gaussian
+    unpooled_above: float = math.inf  # each class of a larger sigma is a group by itself
 
     def __call__(self, sample: Sample) -> tuple[Sample, Floats]:
         """Return two points for each bin, in order of sigma, and their noise variances."""
-        labels = (sample.classes - sample.classes.min()).astype(np.int16) // self.classes
+        classes = (sample.classes - sample.classes.min()).astype(np.int16)
+        alone = classes > classes[sample.sigmas <= self.unpooled_above].max(initial=-1)
+        labels = np.where(alone, classes, classes // CLASSES_PER_GROUP)
         sample = sample[np.argsort(labels, kind="stable")]
         ends = np.unique(np.cumsum(np.bincount(labels)))
         groups = [sample[start:stop] for start, stop in pairwise([0, *ends])]

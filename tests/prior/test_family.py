@@ -4,12 +4,15 @@ from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp, softmax, xlogy
 from scipy.stats import multivariate_normal, norm
 
 from ot_shrink._input.rows import checked_rows
+from ot_shrink._noise.frame import Frame
+from ot_shrink._noise.kinds.poisson import Poisson, PoissonKind
+from ot_shrink._noise.kinds.stated import Given
 from ot_shrink._noise.shape import Shape
-from ot_shrink._prior import family, gaussians, logspline, stretch
+from ot_shrink._prior import conjugate, family, gaussians, logspline, stretch
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.search import BINNING
 from ot_shrink._summary.passes import LocalSource, summarise
@@ -36,8 +39,15 @@ def mixture_at(model, theta, score):
 
 def log_posterior(model, bins, theta):
     total = -theta @ model.precision @ theta / 2 + bins.count * np.log(2 * np.pi) / 2
+    total -= bool(bins.matrix) * bins.count * np.log(2 * np.pi) / 2
     for group, sigma in bins.groups:
         weights, means, sds = mixture_at(model, theta, bins.noise_score(sigma))
+        if bins.matrix:
+            (nodes, blurs, steps), likelihoods = bins.matrix
+            spreads = np.sqrt(sds**2 + blurs[:, None])
+            masses = steps * (norm.pdf(nodes[:, None], means, spreads) @ weights)
+            total += bins.weights[group] @ np.log(likelihoods[group] @ masses / masses.sum())
+            continue
         noise = bins.shape.sds[:, None] ** 2 * bins.variances[group, None, None]
         terms = norm.logpdf(bins.values[group, None, None], means, np.sqrt(sds**2 + noise))
         shares = np.outer(bins.shape.shares, weights)
@@ -49,7 +59,19 @@ def sparse_guess():
     return family.Mixture(np.array([0.5, 0.5]), np.array([5.0, 0.0]), np.array([2.0, 1e-3]))
 
 
+def counted():
+    """Return bins of Poisson counts, in place of the usual ones."""
+    rng = np.random.default_rng(0)
+    exposure = rng.choice([0.5, 2.0, 9.0], 1500)
+    rows = Given.of(Poisson(exposure)).rows(rng.poisson(exposure * rng.gamma(2, size=1500)))
+    bins = Bins.of(summarise(LocalSource(rows, 1)), BINNING, Shape.gaussian())
+    return bins.seen_through(Frame(PoissonKind()))
+
+
 FITS = {
+    "counts, stretch": lambda _: stretch.search(counted())[1],
+    "counts, slopes": lambda _: gaussians.search(counted(), -np.inf, sloped=True)[1],
+    "counts, conjugate": lambda _: conjugate.search(counted())[0],
     "two Gaussians": lambda bins: gaussians.search(bins, -np.inf)[1],
     "atoms": lambda bins: next(f for f in gaussians.search(bins, -np.inf) if f.family.atoms),
     "slopes": lambda bins: gaussians.search(bins, -np.inf, sloped=True)[1],
@@ -115,3 +137,17 @@ def test_a_point_far_from_every_component_keeps_its_likelihood(bins):
     model = gaussians.search(bins, -np.inf)[0].family
     fit = model.fit(far, np.zeros(3), max_steps=1)
     assert fit.height == pytest.approx(log_posterior(model, far, np.zeros(3)), rel=1e-12)
+
+
+def test_matrix_gives_the_exact_likelihood_of_counts():
+    bins = counted()
+    (nodes, blurs, steps), likelihoods = bins.matrix
+    masses = steps * norm.pdf(nodes, 2.6, np.sqrt(0.6**2 + blurs))
+    u, step = np.linspace(0, 8, 4001, retstep=True)
+    exposure = bins.sigmas[:, None] ** -2
+    counts = exposure * bins.observed.values[:, None] ** 2 / 4
+    rates = exposure * u**2 / 4
+    exact = np.exp(xlogy(counts, rates / np.maximum(counts, 1e-9)) + counts - rates)
+    expected = exact @ norm.pdf(u, 2.6, 0.6) * step
+    usual = expected > 1e-3
+    np.testing.assert_allclose((likelihoods @ masses)[usual], expected[usual], rtol=0.01)

@@ -55,14 +55,15 @@ class BinomialKind(Kind):
         yield Fault("y", y > trials + 0.5, "there cannot be more successes than trials")
 
     def measured(self, y: Floats, *columns: Floats) -> tuple[Floats, Floats]:
-        trials = np.where((columns[0] > 0) & (columns[0] < np.inf), columns[0], np.nan)
-        return self.forward(y / trials), 1 / np.sqrt(trials)
+        (trials,) = columns
+        return self.forward(y / trials), np.sqrt(trials) / trials  # NaN for 0 or infinity
 
     def forward(self, x: Floats) -> Floats:
         return np.asarray(2 * np.arcsin(np.sqrt(np.clip(x, 0, 1))))
 
     def inverse(self, u: Floats) -> Floats:
-        return np.asarray(np.sin(np.clip(u, 0, math.pi) / 2) ** 2)
+        squares = np.tan(np.clip(u, 0, math.pi) / 2) ** 2  # NumPy vectorises this, and not the sine
+        return np.asarray(squares / (1 + squares))
 
     def slope(self, u: Floats) -> Floats:
         return np.asarray(np.sin(np.clip(u, 0, math.pi)) / 2)

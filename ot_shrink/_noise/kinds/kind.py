@@ -50,6 +50,11 @@ class Kind:
         return Shape.gaussian()
 
     @property
+    def misfit(self) -> float:
+        """About 1 over the rows that would show the `shape` to be only rough."""
+        return 0.0
+
+    @property
     def is_possible(self) -> bool:
         """Whether a fit could have learned the fields."""
         return True
@@ -109,8 +114,9 @@ def is_negative(column: Floats) -> NDArray[np.bool_]:
 def count_faults(name: str, counts: Floats, advice: str = "") -> Iterator[Fault]:
     """Mark what is not a count. A rate times its base may miss one by rounding."""
     yield Fault(name, counts < 0, "a count cannot be negative")
-    fractional = np.abs(counts - np.rint(counts)) > 1e-6 * np.maximum(counts, 1)
-    yield Fault(name, fractional, f"a count is a whole number{advice}")
+    if (np.floor(counts) < counts).any():
+        fractional = np.abs(counts - np.rint(counts)) > 1e-6 * np.maximum(counts, 1)
+        yield Fault(name, fractional, f"a count is a whole number{advice}")
 
 
 def count_deviance(y: Floats, x: Floats) -> Floats:

@@ -54,8 +54,8 @@ class PoissonKind(Kind):
 
     def measured(self, y: Floats, *columns: Floats) -> tuple[Floats, Floats]:
         (exposure,) = columns
-        sizes = 1 / np.sqrt(np.where((exposure > 0) & (exposure < np.inf), exposure, np.nan))
-        return 2 * np.sqrt(y) * sizes, sizes
+        sizes = np.sqrt(exposure) / exposure  # NaN for an exposure of 0 or infinity
+        return np.sqrt(y) * (2 * sizes), sizes
 
     def forward(self, x: Floats) -> Floats:
         return np.asarray(2 * np.sqrt(np.maximum(x, 0)))

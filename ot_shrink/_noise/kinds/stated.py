@@ -7,6 +7,7 @@ import numpy as np
 
 from ot_shrink._input.arrays import as_floats, refuse
 from ot_shrink._input.rows import (
+    BLOCK_ROWS,
     Block,
     Column,
     Rows,
@@ -62,7 +63,8 @@ class Given:
         numbers = {name: np.array(value) for name, value in self.columns.items()}
         missing = np.array(np.nan)
         _refuse_first(list(self.kind.faults(missing, *numbers.values())), numbers, 0)
-        size = float(self.kind.measured(missing, *numbers.values())[1])
+        with np.errstate(all="ignore"):
+            size = float(self.kind.measured(missing, *numbers.values())[1])
         if not np.isfinite(size):
             name = self.kind.arguments[-1]
             raise ValueError(f"{name} is {self.columns[name]:g}, which makes every row missing")
@@ -89,6 +91,8 @@ class Given:
 @dataclass(frozen=True)
 class _MeasuredRows(Rows):
     """Rows that are checked and converted as they are read. Only a float ``sigma`` is used."""
+
+    block_rows = BLOCK_ROWS // 8  # so that the temporaries stay in the cache too
 
     kind: Kind = GAUSSIAN
     columns: dict[str, Column | float] = field(default_factory=dict)

@@ -59,14 +59,21 @@ class StudentKind(Kind):
     typical_log: float = 0.0
     power: float = 0.0  # of df + 1, which that centre follows; −1/2 for means of like records
     df: float = MOST_DF  # of the one shape that all rows share
+    zeros: float = 0.0  # the share of the errors that are 0
 
     @property
     def shape(self) -> Shape:
         return Shape.student(self.df)
 
     @property
+    def misfit(self) -> float:
+        """Repeats that often agree exactly are coarse, and the shape of their noise is unknown."""
+        return self.zeros**2
+
+    @property
     def is_possible(self) -> bool:
         degrees = 0 <= self.prior_df <= MOST_DF and LEAST_DF <= self.df <= 2 * MOST_DF
+        degrees = degrees and 0 <= self.zeros <= 1
         return (
             degrees and abs(self.log_sigma) < 750 and -1 <= self.power <= 0 <= self.typical_log < 20
         )
@@ -111,7 +118,8 @@ class StudentKind(Kind):
         candidates = np.geomspace(LEAST_DF, max(min(count / inverse, MOST_DF), 2), 400)
         prior_df = candidates[np.argmin(np.abs(polygamma(1, candidates / 2) - (spread - chance)))]
         centre = logs + _log_bias(prior_df) / 2
-        kind = type(self)(*map(float, (prior_df, centre, sizes, power, prior_df + 1 / inverse)))
+        fields = prior_df, centre, sizes, power, prior_df + 1 / inverse, zeros / (zeros + count)
+        kind = type(self)(*map(float, fields))
         if prior_df < ALIKE_DF:
             return kind
         # The mean of the variances is right for records of any law, unlike that of their logs.

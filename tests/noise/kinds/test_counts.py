@@ -1,0 +1,143 @@
+"""Binomial and Poisson noise."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ot_shrink as ots
+from ot_shrink._noise.kinds.binomial import BinomialKind
+from ot_shrink._noise.kinds.poisson import PoissonKind
+from ot_shrink._prior import conjugate
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "log_pmf"),
+    [
+        (BinomialKind(), stats.binom.logpmf),
+        (PoissonKind(), lambda k, n, x: stats.poisson.logpmf(k, n * x)),
+    ],
+)
+def test_deviance_is_the_log_likelihood(kind, log_pmf):
+    k, n, x = np.array([0.0, 1, 7, 12]), np.full(4, 12.0), np.linspace(0.01, 0.99, 9)[:, None]
+    values, sizes = kind.measured(k, n)
+    found = -kind.deviance(values, kind.forward(x)) / (2 * sizes**2)
+    np.testing.assert_allclose(found, log_pmf(k, n, x) - log_pmf(k, n, k / n), atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", [ots.Binomial, ots.Poisson])
+def test_posterior_is_the_conjugate_one_where_that_is_true(kind, rng):
+    n, k, own = (
+        rng.integers(1, 40, 200_000),
+        np.array([0, 0, 1, 1, 4, 12]),
+        np.array([1, 30, 2, 30, 9, 30]),
+    )
+    if kind is ots.Binomial:
+        y, exact = rng.binomial(n, rng.beta(2, 6, len(n))), stats.beta(2 + k, 6 + own - k)
+    else:
+        y, exact = (
+            rng.poisson(n * rng.gamma(2, 1 / 8, len(n))),
+            stats.gamma(2 + k, scale=1 / (8 + own)),
+        )
+    p = ots.fit(y, kind(n)).posterior(k, kind(own))
+    np.testing.assert_allclose([p.mean(), p.std()], [exact.mean(), exact.std()], rtol=0.03)
+    np.testing.assert_allclose(p.interval(0.9), exact.interval(0.9), rtol=0.03, atol=0.002)
+
+
+def test_equal_counts_get_the_mean_of_their_quantiles(rng):
+    y = rng.poisson(rng.gamma(3, 0.4, 20_000))
+    d = ots.fit(y, ots.Poisson())
+    quantiles, counts = d.quantile((np.arange(len(y)) + 0.5) / len(y)), np.bincount(y)[:6]
+    means = np.add.reduceat(quantiles, np.r_[0, counts.cumsum()])[:6] / counts
+    np.testing.assert_allclose(d(np.arange(6)), means, rtol=2e-3)
+    assert "use quantile" in " ".join(d.notes)
+
+
+def test_law_follows_the_trials(rng):
+    z = rng.normal(size=4000)
+    x, trials = (
+        1 / (1 + np.exp(1.2 - 0.5 * z)),
+        np.ceil(15 * np.exp(z + 0.7 * rng.normal(size=4000))),
+    )
+    y = rng.binomial(trials.astype(int), x)
+    free, flat = (ots.fit(y, ots.Binomial(trials), trend=trend) for trend in ("auto", False))
+    errors = [ots.wasserstein(d(y, ots.Binomial(trials)), x) for d in (free, flat)]
+    assert errors[0] < 0.5 * errors[1]
+    assert "differs with the trials" in " ".join(free.notes)
+
+
+@pytest.mark.parametrize("null", [None, 0])
+def test_rates_that_are_truly_zero_come_back_as_zero(rng, null):
+    x, exposure = rng.gamma(6, 0.3, 8000) * (rng.random(8000) < 0.6), rng.lognormal(0.5, 0.7, 8000)
+    y = rng.poisson(x * exposure)
+    d = ots.fit(y, ots.Poisson(exposure), null=null)
+    assert d.cdf(0.02) == pytest.approx(0.4, abs=0.03)
+    assert ots.wasserstein(d(y, ots.Poisson(exposure)), x) < 0.07 * x.std()
+    chances = d.posterior([0, 3], ots.Poisson([5, 1])).cdf(1e-3)
+    assert chances[0] > 0.95
+    assert chances[1] < 1e-3
+
+
+def test_usual_laws_of_rates_help_with_few_events(monkeypatch):
+    def error():
+        errors = []
+        for rng in map(np.random.default_rng, range(8)):
+            x = rng.lognormal(0, 0.6, 1000)
+            d = ots.fit(rng.poisson(0.7 * x), ots.Poisson(0.7))
+            errors.append(ots.wasserstein(d.quantile((np.arange(1000) + 0.5) / 1000), x))
+        return np.mean(errors)
+
+    with_them = error()
+    monkeypatch.setattr(conjugate, "search", lambda _: [])
+    assert with_them < 0.95 * error()
+
+
+@pytest.mark.parametrize("kind", [ots.Binomial, ots.Poisson])
+@pytest.mark.parametrize("spread", [1e-6, 1e-2])
+def test_counts_of_a_trillion(kind, spread, rng):
+    x, n = 0.3 * (1 + spread * rng.normal(size=2000)), np.full(2000, 3e12)
+    y = rng.binomial(n.astype(int), x) if kind is ots.Binomial else rng.poisson(n * x)
+    d = ots.fit(y, kind(n))
+    assert d(y, kind(n)).std() == pytest.approx(x.std(), rel=0.08)
+    low, high = d.posterior(y, kind(n)).interval(0.9)
+    assert np.mean((low < x) & (x < high)) == pytest.approx(0.9, abs=0.04)
+
+
+@pytest.mark.parametrize(("y", "rate"), [(0, 0), (1, 1)])
+def test_table_of_all_zeros_or_all_successes(y, rate, rng):
+    trials = rng.integers(1, 30, 200)
+    with pytest.warns(ots.FitWarning, match="no sign of a signal"):
+        d = ots.fit(y * trials, ots.Binomial(trials))
+    np.testing.assert_allclose(d(y * trials, ots.Binomial(trials)), rate, atol=1e-9)
+    mean = d.summary().mean
+    assert mean.low <= rate + 1e-9 <= mean.high + 2e-9
+    assert 0.3 < (mean.high - mean.low) * trials.sum() < 30
+
+
+@pytest.mark.filterwarnings("ignore:The noise is as large")
+def test_equal_rates_collapse_to_their_pooled_rate(rng):
+    exposure = rng.lognormal(0, 1, 3000)
+    y = rng.poisson(0.4 * exposure)
+    values = ots.denoise(y, ots.Poisson(exposure))
+    assert values.mean() == pytest.approx(y.sum() / exposure.sum(), rel=0.02)
+    assert values.std() < 0.06
+
+
+def test_rows_without_trials_or_exposure_are_missing(rng):
+    y, n = rng.binomial(9, rng.beta(2, 2, 300)), np.full(300, 9)
+    y[0] = n[0] = 0
+    for kind in ots.Binomial, ots.Poisson:
+        values = ots.denoise(y, kind(n))
+        assert np.isnan(values[0])
+        np.testing.assert_allclose(values[1:], ots.denoise(y[1:], kind(n[1:])))
+
+
+def test_units_of_exposure_only_scale_the_rates(rng):
+    exposure = rng.lognormal(0, 1, 1000)
+    y = rng.poisson(exposure * rng.gamma(2, 1, 1000))
+    plain, scaled = (ots.denoise(y, ots.Poisson(unit * exposure)) * unit for unit in (1, 1e5))
+    np.testing.assert_allclose(scaled, plain, rtol=2e-3)
