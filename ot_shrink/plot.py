@@ -1,4 +1,7 @@
-"""Pictures of a denoising, on Matplotlib axes. They need the ``plot`` extra."""
+"""Pictures of a denoising, on Matplotlib axes. They need the ``plot`` extra.
+
+Axes are in the signal's units: counts are drawn as rates, and ratios on a log scale.
+"""
 
 from typing import Any
 
@@ -8,8 +11,9 @@ from numpy.typing import ArrayLike
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._extras import needs_extra
 from ot_shrink._input.arrays import column, refuse
-from ot_shrink._input.options import confidence, number
+from ot_shrink._input.options import confidence
 from ot_shrink._plots.check import draw_check
+from ot_shrink._plots.curve import draw_curve
 from ot_shrink._plots.law import draw_law
 from ot_shrink._plots.rows import draw_rows
 from ot_shrink._plots.shown import Shown
@@ -25,7 +29,6 @@ __all__ = ["check", "distributions", "law", "rows", "transport_map"]
 # body of a skewed one, but no outlier that would squeeze the rest into one bar.
 _REACH = 1.0
 _FEWEST_BINS, _MOST_BINS = 10, 120
-_CURVE_POINTS = 200
 
 
 def law(denoiser: Denoiser, *, level: float = 0.9, ax: Axes | None = None) -> Axes:
@@ -65,9 +68,9 @@ def law(denoiser: Denoiser, *, level: float = 0.9, ax: Axes | None = None) -> Ax
 
 
 def rows(denoiser: Denoiser, y: Any, sigma: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Draw each row's denoised value against its raw one, coloured by its sigma.
+    """Draw each row's denoised value against its raw one, coloured by the size of its noise.
 
-    With one sigma for all rows, the map's 90% band takes the place of the colours. Of more than
+    With one noise for all rows, the map's 90% band takes the place of the colours. Of more than
     20,000 rows, a fixed random sample is drawn, with the 100 lowest and the 100 highest.
 
     Parameters
@@ -106,6 +109,9 @@ def check(denoiser: Denoiser, y: Any, sigma: Any = None, *, ax: Axes | None = No
     scale. If the model is right the dots follow the diagonal. A steeper line means more spread than
     it expects, and a higher one larger values. Where sigmas differ, each third of the rows by sigma
     has its own line. Exact rows are left out, and of over 100,000 a fixed random sample is drawn.
+
+    Counts are ranked in their exact law, with ties spread at random by a fixed seed, so that a
+    right model gives a straight line. Of those, at most 20,000 are drawn.
 
     Parameters
     ----------
@@ -176,7 +182,7 @@ def distributions(y: ArrayLike, denoised: ArrayLike, *, ax: Axes | None = None) 
 
 
 def transport_map(
-    denoiser: Denoiser, *, sigma: float | None = None, level: float = 0.9, ax: Axes | None = None
+    denoiser: Denoiser, *, sigma: Any = None, level: float = 0.9, ax: Axes | None = None
 ) -> Axes:
     """Draw a fitted map over the bulk of its data, with a pointwise confidence band.
 
@@ -184,9 +190,9 @@ def transport_map(
     ----------
     denoiser : Denoiser
         The result of `ot_shrink.fit` or `ot_shrink.load`.
-    sigma : float, optional
-        After a fit with one sigma per row, the noise level whose map to draw. The default is a
-        typical one.
+    sigma : float or noise, optional
+        After a fit with a noise for each row, the one whose map to draw, such as ``0.5`` or
+        ``ots.Binomial(40)``. The default is a typical one.
     level : float
         The band's confidence level.
     ax : matplotlib.axes.Axes, optional
@@ -206,20 +212,9 @@ def transport_map(
     ['map at σ = 1', '90% band', 'no change']
     """
     _require_denoiser(denoiser)
-    if sigma is None:
-        sigma = denoiser._typical_sigma if denoiser._sigma is None else denoiser._sigma
-    sigma = number("sigma", sigma, 0)
-    low, high = denoiser._span
-    points = np.linspace(low - sigma / 2, high + sigma / 2, _CURVE_POINTS)
-    band = denoiser.band(points, sigma, level=level, rng=0)
-
+    level = confidence(level)
     ax = _new_axes() if ax is None else ax
-    ax.plot(points, denoiser(points, sigma), color=SIGNAL, label=f"map at σ = {sigma:.3g}")
-    label = f"{100 * level:g}% band"
-    ax.fill_between(points, *band, color=SIGNAL, alpha=0.25, linewidth=0, label=label)
-    ax.plot(points, points, color=RAW, linestyle="--", linewidth=1, label="no change", zorder=1)
-    ax.set(xlabel="raw value", ylabel="denoised value")
-    ax.legend(frameon=False)
+    draw_curve(ax, denoiser, sigma, level)
     return ax
 
 

@@ -11,6 +11,7 @@ from ot_shrink._command.measurements import Measurements
 from ot_shrink._command.spool import blocks
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._input.rows import Column
+from ot_shrink._noise.kinds.counts import is_counts
 from ot_shrink._noise.kinds.stated import Given, Stated
 from ot_shrink._plots.check import MOST_ROWS, draw_check
 from ot_shrink._plots.law import draw_law
@@ -55,6 +56,8 @@ def draw(data: Measurements, denoiser: Denoiser, level: float, spread: str, name
         ax.set_title(title, fontsize=11)
     label = " ".join("".join(c if c.isprintable() else " " for c in data.name).split())
     label = label if len(label) <= _LONGEST_NAME else label[: _LONGEST_NAME - 1] + "…"
+    if is_counts(shown.kind):
+        label += " per trial" if "trials" in shown.kind.arguments else " per unit of exposure"
     for set_label, text in (
         (left.set_xlabel, label),
         (middle.set_xlabel, f"{label}, raw"),

@@ -12,7 +12,7 @@ FEWEST, MOST = 20, 120  # bars over the linear stretch
 COARSE = 0.1  # in bars: data rounded to a finer step than this make no visible comb
 
 
-def bars(sample: Sample, view: View) -> tuple[Floats, Floats]:
+def bars(sample: Sample, view: View, *, is_counts: bool = False) -> tuple[Floats, Floats]:
     """Return the edges of bars that are even along the ``view``, and the rows in each."""
     lower, upper = view.position(sample.quantile(np.array([0.25, 0.75])))
     width = np.clip(2 * (upper - lower) / np.cbrt(sample.count), 1 / MOST, 1 / FEWEST)
@@ -20,11 +20,20 @@ def bars(sample: Sample, view: View) -> tuple[Floats, Floats]:
     start, linear = positions[0], np.unique(positions[(positions >= 0) & (positions <= 1)])
     step = np.diff(linear).min() if len(linear) > 1 else 0.0
     is_rounded = step > COARSE * width and 2 * len(linear) < sample.count
+    if is_rounded and is_counts:
+        # Fractions of several denominators tie too, but lie on no even grid.
+        steps = np.diff(linear) / step
+        is_rounded = bool(
+            np.median(np.abs(steps - np.rint(steps))) < 1e-3 and np.median(steps) < 2.5
+        )
     if is_rounded:
         # Each bar must hold the same number of the data's steps.
-        width = step * max(round(width / step), 1) if step < 2 / FEWEST else width
+        width = step * max(round(width / step), 1) if is_counts or step < 2 / FEWEST else width
         origin = linear[0] - min(step, width) / 2
         start = origin - width * math.ceil((origin - start) / width)
+    elif is_counts and view.is_linear and (span := positions[-1] - start):
+        # No bar may reach past a rate of 1.
+        width = span / math.ceil(span / width) * (1 + 1e-9)
     marks = start + width * np.arange((positions[-1] - start) // width + 2)
     edges = view.value(marks)
 

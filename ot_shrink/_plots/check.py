@@ -9,9 +9,11 @@ from ot_shrink._denoiser import Denoiser
 from ot_shrink._plots.shown import Shown
 from ot_shrink._plots.style import NOISE_COLOURS, RAW, SEED, SIGNAL, legend
 from ot_shrink._plots.surprises import surprises
+from ot_shrink._plots.units import Units
 from ot_shrink._types import Floats, Indices
 
 MOST_ROWS = 100_000  # a misfit that these do not show is too slight to see
+MOST_EXACT_ROWS = 20_000  # each of which costs some thirty times as much
 GROUP_ROWS = 30  # fewer make a line that is mostly chance
 UNEQUAL = 1.3  # the least ratio of the groups' noise at which it is worth telling them apart
 DOTS = 160  # in a group, evenly spaced along the line
@@ -20,8 +22,8 @@ LEVEL = 0.95
 
 def draw_check(ax: Axes, denoiser: Denoiser, shown: Shown, total: int) -> None:
     """Draw rows that are not missing, and are a random sample of ``total`` such rows."""
-    if len(shown) > MOST_ROWS:
-        shown = shown[np.random.default_rng(SEED).choice(len(shown), MOST_ROWS, replace=False)]
+    if len(shown) > (most := MOST_EXACT_ROWS if shown.kind.is_exact else MOST_ROWS):
+        shown = shown[np.random.default_rng(SEED).choice(len(shown), most, replace=False)]
     scores, sizes = surprises(denoiser, shown.values, shown.sizes)
     scores, sizes = scores[~np.isnan(scores)], sizes[~np.isnan(scores)]
     ax.set(xlabel="expected by the model (normal score)", ylabel="observed (normal score)")
@@ -32,7 +34,8 @@ def draw_check(ax: Axes, denoiser: Denoiser, shown: Shown, total: int) -> None:
         return
 
     # A model without a prior keeps one law for all sizes of noise, so only all rows can test it.
-    groups = _groups(scores, sizes) if denoiser._state.model.regions else {"rows": scores}
+    units = Units(shown.kind)
+    groups = _groups(scores, sizes, units) if denoiser._state.model.regions else {"rows": scores}
     count = min(map(len, groups.values()))
     ranks, expected = _ranks(count)
     low, high = ndtri(betaincinv(ranks + 1, count - ranks, [[(1 - LEVEL) / 2], [(1 + LEVEL) / 2]]))
@@ -47,7 +50,7 @@ def draw_check(ax: Axes, denoiser: Denoiser, shown: Shown, total: int) -> None:
     legend(ax, "upper left", f"{len(scores):,} of {total:,} rows" if len(scores) < total else None)
 
 
-def _groups(scores: Floats, sizes: Floats) -> dict[str, Floats]:
+def _groups(scores: Floats, sizes: Floats, units: Units) -> dict[str, Floats]:
     """Split the rows in about thirds by their noise, since a pooled check hides opposite errors."""
     order = np.sort(sizes)
     if len(order) < 3 * GROUP_ROWS or order[-GROUP_ROWS] / UNEQUAL < order[GROUP_ROWS]:
@@ -59,9 +62,9 @@ def _groups(scores: Floats, sizes: Floats) -> dict[str, Floats]:
         free = starts[(starts >= max(cuts, default=0) + GROUP_ROWS)]
         if len(free := free[free <= len(order) - GROUP_ROWS]):
             cuts.append(free[np.argmin(np.abs(free - third))])
-    names = [["rows"], ["smaller σ", "larger σ"], ["smallest σ", "middling σ", "largest σ"]]
+    names = units.thirds(len(cuts) + 1) if cuts else ["rows"]
     owners = np.searchsorted(order[cuts], sizes, "right")
-    return {name: scores[owners == k] for k, name in enumerate(names[len(cuts)])}
+    return {name: scores[owners == k] for k, name in enumerate(names)}
 
 
 def _ranks(count: int) -> tuple[Indices, Floats]:

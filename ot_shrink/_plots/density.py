@@ -6,7 +6,7 @@ import numpy as np
 
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._plots.view import View
-from ot_shrink._posterior.law_draws import RANKS, LawDraws
+from ot_shrink._posterior.law_draws import RANKS
 from ot_shrink._prior.support import Support
 from ot_shrink._types import Floats
 
@@ -69,9 +69,9 @@ class Density:
         """The density at the `centres`."""
         return self._heights(self.masses)
 
-    def band(self, draws: LawDraws, level: float) -> tuple[Floats, Floats]:
-        """Return the pointwise band about the `heights`."""
-        masses = np.array([_cell_masses(self._rest(row), self.edges) for row in draws.quantiles])
+    def band(self, draws: Floats, level: float) -> tuple[Floats, Floats]:
+        """Return the pointwise band about the `heights`, from draws of the law's quantiles."""
+        masses = np.array([_cell_masses(self._rest(row), self.edges) for row in draws])
         ends = np.quantile(self._heights(masses), [(1 - level) / 2, (1 + level) / 2], axis=0)
         low, high = (np.convolve(np.pad(end, 2, "edge"), EVENING, "valid") for end in ends)
         return np.minimum(low, self.heights), np.maximum(high, self.heights)
@@ -107,7 +107,19 @@ def _split(law: Cdf, support: Support, view: View) -> tuple[list[Atom], Cdf]:
             middle = steps[np.searchsorted(np.cumsum(masses[steps]), share / 2)]
             atoms.append(Atom(float(law.x[middle]), share, is_exact=False))
             masses[steps] = 0
+    atoms = _without_twins(atoms, support, view)
     return sorted(atoms, key=lambda atom: -atom.share), Cdf(law.x, np.r_[0, np.cumsum(masses)])
+
+
+def _without_twins(atoms: list[Atom], support: Support, view: View) -> list[Atom]:
+    """Join an atom on a bound to any that the eye could not tell from it."""
+    for bound in [atom for atom in atoms if atom.is_exact and atom.at != support.null]:
+        apart = np.abs(view.position([atom.at for atom in atoms]) - view.position(bound.at))
+        twins = [a for a, d in zip(atoms, apart, strict=True) if d < 2 / CELLS and not a.is_exact]
+        if twins:
+            joined = Atom(bound.at, bound.share + sum(a.share for a in twins), is_exact=False)
+            atoms = [joined, *(atom for atom in atoms if atom not in (bound, *twins))]
+    return atoms
 
 
 def _cell_masses(law: Cdf, edges: Floats) -> Floats:

@@ -7,11 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator
 
 from ot_shrink._denoiser import Denoiser
+from ot_shrink._laws.cdf import Cdf
+from ot_shrink._noise.kinds.counts import is_counts
 from ot_shrink._plots.bars import bars
 from ot_shrink._plots.density import Atom, Density
 from ot_shrink._plots.style import ATOM, RAW, SIGNAL, legend, percent
+from ot_shrink._plots.units import Units
 from ot_shrink._plots.view import View
-from ot_shrink._state import State
 from ot_shrink._summary.points import Points
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
@@ -27,29 +29,36 @@ TICKS_APART = 0.12  # of the axes' height
 
 def draw_law(ax: Axes, denoiser: Denoiser, sample: Sample, level: float) -> None:
     """Draw the law over a ``sample`` of the fitted rows, with a band if the model has a prior."""
-    state = denoiser._state
-    sigma = _usual_noise(state.sample)
-    view = View.of(_all_rows(sample, state), sigma)
-    density = Density.of(state.model.law, state.method.support, view, state.count, sigma)
+    state, units = denoiser._state, Units(denoiser._state.method.kind)
+    link, sample = state.method.link, units.of_sample(sample)
+    law, support = denoiser._law, link.signal_support
+    if units.is_log:
+        law, support = state.model.law, link.working_support
+    sigma = _usual_noise(units.of_sample(state.sample))
+    view = View.of(_all_rows(sample, law, state.count), sigma, is_log=units.is_log)
+    density = Density.of(law, support, view, state.count, sigma)
+    centres = view.placed(density.centres)
 
     peak = highest = float(density.heights.max())
     if len(sample):
-        edges, counts = bars(sample, view)
+        edges, counts = bars(sample, view, is_counts=is_counts(units.kind))
         heights = counts / state.count / np.diff(edges)
         whole = f" of {state.count:,.0f}" if state.count - sample.count > 0.5 else ""
-        label = f"raw values ({sample.count:,.0f}{whole})"
-        ax.stairs(heights, edges, color=RAW, fill=True, alpha=0.45, linewidth=0, label=label)
+        label = f"raw {units.noun}s ({sample.count:,.0f}{whole})"
+        ax.stairs(
+            heights, view.placed(edges), color=RAW, fill=True, alpha=0.45, linewidth=0, label=label
+        )
         peak = float(np.clip(peak, heights.max(), TALLEST * heights.max()))
     peak = max(peak, 1 / np.ptp(view.ends))
     is_root = peak * view.width > SPIKE or 0.5 < sum(a.share for a in density.atoms) < 0.999
     power = 0.5 if is_root else 1.0
 
     top = peak * HEADROOM ** (1 / power)
-    (curve,) = ax.plot(density.centres, density.heights, color=SIGNAL, linewidth=1.8)
+    (curve,) = ax.plot(centres, density.heights, color=SIGNAL, linewidth=1.8)
     if state.model.regions:
-        low, high = density.band(denoiser._law_draws(), level)
+        low, high = density.band(units.of_signals(denoiser._law_draws().quantiles), level)
         label = f"{100 * level:.10g}% band"
-        ax.fill_between(density.centres, low, high, color=SIGNAL, alpha=0.25, lw=0, label=label)
+        ax.fill_between(centres, low, high, color=SIGNAL, alpha=0.25, lw=0, label=label)
         top = float(np.clip(1.05 * high.max(), top, 1.5 * top))
     curve.set_label(f"signal (it peaks at {highest:.3g})" if highest > top else "signal")
     for atom in density.atoms:
@@ -63,16 +72,17 @@ def draw_law(ax: Axes, denoiser: Denoiser, sample: Sample, level: float) -> None
     if is_root:
         _use_square_root(ax, top)
     ax.set_ylim(-(FLOOR ** (1 / power)) * top, top)
-    ax.set(xlabel="value", ylabel="density (square-root scale)" if is_root else "density")
+    name = "density of the logarithm" if units.is_log else "density"
+    ax.set(xlabel=units.noun, ylabel=f"{name} (square-root scale)" if is_root else name)
     legend(ax, _emptiest_corner(density, top))
 
 
-def _all_rows(sample: Sample, state: State) -> Points:
+def _all_rows(sample: Sample, law: Cdf, count: float) -> Points:
     """Return the ``sample``, with the law standing in for any rows of the fit that it lacks."""
-    if (absent := state.count - sample.count) < 1e-9 * state.count:
+    if (absent := count - sample.count) < 1e-9 * count:
         return sample
-    least = min(0.5 / state.count, 0.5)
-    values = state.model.law.quantile(np.linspace(least, 1 - least, 201))
+    least = min(0.5 / count, 0.5)
+    values = law.quantile(np.linspace(least, 1 - least, 201))
     weights = np.full(len(values), absent / len(values))
     return Points(np.r_[sample.values, values], np.r_[sample.weights, weights]).sorted()
 
@@ -94,10 +104,11 @@ def _usual_noise(sample: Sample) -> float:
 
 def _draw_atom(ax: Axes, atom: Atom, view: View) -> None:
     """Draw a stem that is as high as its share of the axes, since an atom has no density."""
-    near = round(atom.at, 2 - math.floor(math.log10(view.width))) + 0.0
-    place = f"at exactly {atom.at:.12g}" if atom.is_exact else f"very near {near:.12g}"
+    at = float(view.placed(atom.at))
+    near = round(at, 2 - math.floor(math.log10(view.width * (at if view.is_log else 1)))) + 0.0
+    place = f"at exactly {at:.12g}" if atom.is_exact else f"very near {near:.12g}"
     ax.plot(
-        [atom.at, atom.at],
+        [at, at],
         [FLOOR, FLOOR + 0.02 + 0.9 * atom.share],
         color=ATOM,
         marker="o",
@@ -112,7 +123,7 @@ def _draw_marks(ax: Axes, values: Floats, view: View) -> None:
     """Mark rows under the histogram, once for each spot that the eye can tell from the next."""
     values = values[np.unique(np.round(1000 * view.position(values)), return_index=True)[1]]
     ax.plot(
-        values,
+        view.placed(values),
         np.full(len(values), 0.45 * FLOOR),
         "|",
         color="0.35",

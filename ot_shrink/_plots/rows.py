@@ -8,9 +8,11 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import NullLocator
 
 from ot_shrink._denoiser import Denoiser
+from ot_shrink._noise.kinds.counts import is_counts
 from ot_shrink._noise.kinds.stated import Stated
 from ot_shrink._plots.shown import Shown
 from ot_shrink._plots.style import NOISE_COLOURS, RAW, SEED, SIGNAL, legend
+from ot_shrink._plots.units import Units
 from ot_shrink._plots.view import LARGEST, View
 from ot_shrink._summary.points import Points
 from ot_shrink._types import Floats, Indices
@@ -27,13 +29,14 @@ def draw_rows(ax: Axes, denoiser: Denoiser, rows: Shown, level: float, total: in
     # In the table's own order, its last rows would hide the others.
     drawn = np.random.default_rng(SEED).permutation(len(rows))[:MOST_DOTS]
     rows = rows[np.r_[drawn, np.setdiff1d(extremes(rows.values), drawn)]]
-    y, sigma = rows.kind.inverse(rows.values), rows.sizes
-    result, noisy = rows.ask(denoiser), sigma > 0
-    across = View.of(Points(np.sort(y), np.ones(len(y))), float(np.median(sigma)))
+    units, sigma, noisy = Units(rows.kind), rows.sizes, rows.sizes > 0
+    y, result = units.of_working(rows.values), units.of_signals(rows.ask(denoiser))
+    least = float(np.median(units.noise(rows.values, sigma)))
+    across = View.of(Points(np.sort(y), np.ones(len(y))), least, is_log=units.is_log)
     x, result = (np.clip(values, -LARGEST, LARGEST) for values in (y, result))
     shown = [result]
+    x, result, grid = (across.placed(values) for values in (x, result, across.grid(200)))
 
-    grid = across.grid(200)
     ax.plot(grid, grid, color=RAW, linestyle="--", linewidth=1, label="no change", zorder=1)
     size = float(np.clip(400 / np.sqrt(len(y)), 5, 24))
     dots: dict[str, Any] = {
@@ -43,15 +46,16 @@ def draw_rows(ax: Axes, denoiser: Denoiser, rows: Shown, level: float, total: in
         "zorder": 2,
     }
     if noisy.any() and np.ptp(sigma[noisy]) > 1e-6 * sigma.max():
-        _draw_coloured(ax, x[noisy], result[noisy], sigma[noisy], dots)
+        _draw_coloured(ax, x[noisy], result[noisy], sigma[noisy], units, dots)
     elif noisy.any():
-        common = float(sigma.max())
-        ax.scatter(x[noisy], result[noisy], color=SIGNAL, label=f"σ = {common:.3g}", **dots)
-        points = np.clip(grid, across.first, across.last)
-        band = denoiser.band(
-            points, Stated(rows.kind, *rows.arguments[:, sigma.argmax()]), level=level
-        )
-        shown += [np.clip(end, across.first, across.last) for end in band]
+        common = rows.arguments[:, sigma.argmax()]
+        ax.scatter(x[noisy], result[noisy], color=SIGNAL, label=units.named(common), **dots)
+        points = asked = np.clip(grid, *across.placed([across.first, across.last]))
+        if is_counts(rows.kind):
+            asked = np.unique(np.rint(np.clip(grid * common[0], rows.y.min(), rows.y.max())))
+            points = asked / common[0]
+        band = denoiser.band(asked, Stated(rows.kind, *common), level=level)
+        shown += [np.clip(units.of_signals(end), across.first, across.last) for end in band]
         label = f"{100 * level:.10g}% band of the map"
         ax.fill_between(points, *band, color=SIGNAL, alpha=0.25, linewidth=0, label=label)
     if not noisy.all():
@@ -60,7 +64,7 @@ def draw_rows(ax: Axes, denoiser: Denoiser, rows: Shown, level: float, total: in
     across.apply(ax, "x")
     up = across.over(np.concatenate(shown), across.width / 10)
     up.apply(ax, "y", is_named=across.is_linear)
-    ax.set(xlabel="raw value", ylabel="denoised value")
+    ax.set(xlabel=f"raw {units.noun}", ylabel=f"denoised {units.noun}")
     legend(ax, "upper left", f"{len(y):,} of {total:,} rows" if len(y) < total else None)
 
 
@@ -73,16 +77,23 @@ def extremes(y: Floats) -> Indices:
 
 
 def _draw_coloured(
-    ax: Axes, y: Floats, result: Floats, sigma: Floats, dots: dict[str, Any]
+    ax: Axes, y: Floats, result: Floats, sigma: Floats, units: Units, dots: dict[str, Any]
 ) -> None:
     low, high = np.quantile(sigma, COLOURED, method="nearest")
     middle = float(np.median(sigma))
     low, high = max(low, middle / WIDEST), min(high, middle * WIDEST)
     if high <= low * (1 + 1e-6):
         low, high = sigma.min(), sigma.max()
-    shown = ax.scatter(y, result, c=sigma, cmap=NOISE_COLOURS, norm=LogNorm(low, high), **dots)
-    bar = ax.figure.colorbar(shown, ax=ax, label="standard error, σ", pad=0.02, aspect=30)
+    # Noisy rows have the same colour whether their number is large, as σ is, or small.
+    colours = NOISE_COLOURS + "_r" * units.kind.is_exact
+    low, high = np.sort(units.sizes(np.array([low, high])))
+    shown = ax.scatter(
+        y, result, c=units.sizes(sigma), cmap=colours, norm=LogNorm(low, high), **dots
+    )
+    bar = ax.figure.colorbar(shown, ax=ax, label=units.size_name, pad=0.02, aspect=30)
     digits = max(1 - int(np.floor(np.log10(np.log10(high) - np.log10(low)))), 2)
     ticks = [float(f"{x:.{digits}g}") for x in np.geomspace(low, high, 11)[1::2]]
+    if units.size_name == "trials":
+        ticks = sorted({float(round(x)) for x in ticks})
     bar.set_ticks(ticks, labels=[f"{x:.12g}" for x in ticks])
     bar.ax.yaxis.set_minor_locator(NullLocator())

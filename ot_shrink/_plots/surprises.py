@@ -8,8 +8,11 @@ from scipy.special import ndtr, ndtri
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._laws.mixture import Mixture
+from ot_shrink._plots.exact_ranks import rank_range
+from ot_shrink._plots.style import SEED
 from ot_shrink._posterior.region import Region
 from ot_shrink._prior.prior import Prior
+from ot_shrink._prior.support import Support
 from ot_shrink._types import Floats
 
 BLOCK = 512  # rows at a time, each with all of the prior's components
@@ -22,33 +25,43 @@ def surprises(denoiser: Denoiser, y: Floats, sigma: Floats) -> tuple[Floats, Flo
 
     G is the law of signal plus noise in the row's own region. The size leaves out any part of σ
     that merely repeats y. Both are NaN for a row that is exact, or in a region without a prior.
+    Where G jumps, as at a count, a row gets a random point of the jump (Dunn and Smyth 1996).
     """
     model = denoiser._state.model
     regions = model.regions or (_as_region(model.law),)
     scores, sizes = np.full((2, len(y)), np.nan)
+    support, rng = denoiser._state.method.link.working_support, np.random.default_rng([SEED, 1])
     owners = np.searchsorted([region.start for region in regions[1:]], y, "right")
     for owner in np.unique(owners):
         region, own = regions[owner], np.flatnonzero((owners == owner) & (sigma > 0))
         for start in range(0, len(own) if region.prior else 0, BLOCK):
             rows = own[start : start + BLOCK]
             values, own_sizes = region.measured(y[rows], sigma[rows])
-            scores[rows] = _scores(region, values, own_sizes)
+            low, high = _ranks(region, support, values, own_sizes)
+            ranks = low + rng.random(len(rows)) * (high - low)
+            scores[rows] = ndtri(np.clip(ranks, LEAST_TAIL, 1 - LEAST_TAIL))
             sizes[rows] = region.unit * region.noise.levels(
                 (y[rows] / 2 - region.centre / 2) / region.unit * 2, sigma[rows] / region.unit
             )
     return scores, sizes
 
 
-def _scores(region: Region, values: Floats, sizes: Floats) -> Floats:
+def _ranks(
+    region: Region, support: Support, values: Floats, sizes: Floats
+) -> tuple[Floats, Floats]:
+    """Return G just below each row, and at it."""
     assert region.prior is not None
     position, laws = region.prior.position(sizes), region.prior.laws
     lower, upper = laws[np.floor(position).astype(int)], laws[np.ceil(position).astype(int)]
-    weights, means, sds = np.moveaxis(lower + (position % 1)[:, None, None] * (upper - lower), 1, 0)
+    priors = np.moveaxis(lower + (position % 1)[:, None, None] * (upper - lower), 1, 0)
+    if frame := region.noise.exact:
+        return rank_range(frame, np.array([support.low, support.high]), values, sizes, priors)
+    weights, means, sds = priors
     below = np.zeros(len(values))
     for share, sd in zip(*region.noise.shape, strict=True):
         z = (values[:, None] - means) / np.hypot(sds, sd * sizes[:, None])
         below += share * np.sum(weights * ndtr(z), axis=1) / weights.sum(axis=1)
-    return np.asarray(ndtri(np.clip(below, LEAST_TAIL, 1 - LEAST_TAIL)))
+    return below, below
 
 
 def _as_region(law: Cdf) -> Region:
