@@ -172,3 +172,15 @@ def test_model_without_a_prior_says_how_to_get_one(sparse):
     for ask in lambda: d.posterior(1.0), d.summary:
         with pytest.raises(ValueError, match="scores='auto'"):
             ask()
+
+
+@pytest.mark.filterwarnings("ignore:The noise is as large")
+@pytest.mark.parametrize("share", [0.8, 1.0])
+def test_intervals_reach_an_atom_whose_place_is_only_estimated(share):
+    covered = []
+    for rng in map(np.random.default_rng, range(8)):
+        x = 2 + rng.normal(0, 4, 2000) * (rng.random(2000) > share)
+        y = x + rng.normal(size=2000)
+        low, high = ots.fit(y, 1.0).posterior(y).interval(0.9)
+        covered.append(np.mean((low <= x) & (x <= high)))
+    assert np.mean(covered) > 0.8

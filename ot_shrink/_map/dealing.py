@@ -64,6 +64,7 @@ def from_counts(
     values, means = (guarded(knots, levels, frame.standard(x)) for x in (table, means))
     if prior.null is not None:
         values, law = with_exact_null(sample, knots, levels, values, law, prior)
+    prior = blend.prior(hedged=True) if blend.has_atoms else prior
     found = Estimate(knots, values, means, law, math.inf, blend.detail, prior, blend.noise)
     return replace(found, bins=blend.bins.seen), tied
 

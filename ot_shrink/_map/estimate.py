@@ -20,7 +20,7 @@ from ot_shrink._noise.noise import Noise
 from ot_shrink._posterior.average import mean_posterior, pooled_prior
 from ot_shrink._posterior.block import Posteriors
 from ot_shrink._prior.bins import Bins
-from ot_shrink._prior.blend import Blend
+from ot_shrink._prior.blend import HEDGE, Blend
 from ot_shrink._prior.normal import normal_fit
 from ot_shrink._prior.prior import Prior
 from ot_shrink._prior.search import BINNING
@@ -94,6 +94,7 @@ def from_prior(
         values, law = with_exact_null(sample, knots, sizes, values, law, prior)
     values, means = values[of_level], means[of_level]
     order = math.inf if order == "auto" else order
+    prior = blend.prior(hedged=True) if blend.has_atoms else prior
     return _in_terms_of_y(
         Estimate(knots, values, means, law, order, blend.detail, prior, noise, blend.bins.seen),
         levels,
@@ -140,7 +141,9 @@ def from_moments(
     )
     normal = Mixture(np.ones(1), np.array([mean]), np.array([max(math.sqrt(variance), ATOM_SD)]))
     grid = mean + normal.sds * NORMAL_GRID
-    law, prior = Cdf.of_masses(grid, normal.masses(grid)), Prior.of(np.ones(1), [normal])
+    error = np.sum(sample.weights / sample.sigmas**2) ** -0.5  # of the mean
+    law = Cdf.of_masses(grid, normal.masses(grid))
+    prior = Prior.of(np.ones(1), [normal.with_noise(HEDGE * error)])
     if mean == null:
         values[:], law = mean, Cdf(np.full(2, mean), np.array([0.0, 1]))
         prior = Prior.of(

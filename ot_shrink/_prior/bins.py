@@ -102,7 +102,8 @@ class Bins(Points):
             return None
         points, reach = self.evened, 3 * self.resolution + self.scale
         ends = points.values[[0, -1]] + np.array([-reach, reach])
-        finest = min(float(np.sqrt(np.quantile(self.variances, 0.1))) / 3, self.scale / 3)
+        precise = float(np.sqrt(np.quantile(self.variances, 0.1)))
+        finest = min(2 * precise, self.resolution, self.scale) / 3
         return self.observed.matrix(points, ends, finest, np.array(self.trend.at(self.sigmas)))
 
     @cached_property

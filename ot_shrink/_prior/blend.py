@@ -15,6 +15,7 @@ from ot_shrink._prior.support import Support
 from ot_shrink._types import Floats
 
 MAX_SIZES = 20  # at which a prior with a trend is stored
+HEDGE = 1.5  # times a place's standard error without the other components, which blur it
 
 
 @dataclass(frozen=True)
@@ -39,22 +40,36 @@ class Blend:
         return bool(self.weights @ [fit.converged for fit in self.fits] > 0.5)
 
     @property
+    def has_atoms(self) -> bool:
+        """Whether any fit has an atom of its own."""
+        return any(fit.family.atoms for fit in self.fits)
+
+    @property
     def detail(self) -> str:
         """The heaviest fit, in a few words."""
         name = self.main.family.name
         mostly = "mostly " * any(fit.family.name != name for fit in self.fits)
         return f"signal law: {mostly}{name}{', varying with sigma' * self.main.has_trend}"
 
-    def prior(self) -> Prior:
-        """Return the fits as one mixture, at each size of noise that makes a difference."""
+    def prior(self, *, hedged: bool = False) -> Prior:
+        """Return the fits as one mixture, at each size of noise that makes a difference.
+
+        If ``hedged``, a fitted atom is as wide as its place is uncertain, as intervals need.
+        """
         sizes = np.ones(1)
         if any(fit.has_trend for fit in self.fits):
             sizes = np.unique(np.clip(self.bins.sigmas, *self.bins.span))
             sizes = sizes[np.unique(np.linspace(0, len(sizes) - 1, MAX_SIZES).round().astype(int))]
-        return Prior.of(sizes, [self._law_at(size) for size in sizes], self.support.null)
+        return Prior.of(sizes, [self._law_at(size, hedged) for size in sizes], self.support.null)
 
-    def _law_at(self, size: float) -> Mixture:
+    def _law_at(self, size: float, hedged: bool) -> Mixture:
         laws = [fit.law_at(size) for fit in self.fits]
+        for k, fit in enumerate(self.fits):
+            if hedged and (atoms := fit.family.atoms):
+                precision = float(self.bins.weights @ (1 / self.bins.variances))
+                errors = (precision * np.maximum(fit.law.weights[-atoms:], 0.1)) ** -0.5
+                sds = np.r_[laws[k].sds[:-atoms], np.hypot(laws[k].sds[-atoms:], HEDGE * errors)]
+                laws[k] = replace(laws[k], sds=sds)
         if self.support.null is None:
             return Mixture.of(laws, self.weights)
         shares = self.weights * [fit.null_share(size) for fit in self.fits]

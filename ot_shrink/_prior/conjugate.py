@@ -50,6 +50,8 @@ def _families(bins: Bins) -> Iterator[Family]:
         return (deviance(-0.1, at) - deviance(0.1, at)) / 0.4
 
     widths = np.maximum(natural(means + steps / 4) - natural(means - steps / 4), 1e-100)
+    # These laws cannot be much narrower than the scale, which the data may be far from showing.
+    log_odds = LOG_ODDS * (2 * bins.normal[1] / scale**2 - 1)
     for name, base, bowl in (
         ("a gamma or beta law", np.log(steps), -deviance(0, means) / 2),
         ("a lognormal or logit-normal law", np.log(widths), -(natural(means) ** 2) / 2),
@@ -57,7 +59,7 @@ def _families(bins: Bins) -> Iterator[Family]:
         offset, design = blank(COMPONENTS, 2)
         offset[WEIGHT], offset[MEAN], offset[SD] = base + bowl, means, np.log(OVERLAP * steps)
         design[WEIGHT] = np.column_stack([natural(means), bowl])
-        yield Family("conjugate", name, offset, design, np.diag(PRIOR_SDS**-2), LOG_ODDS)
+        yield Family("conjugate", name, offset, design, np.diag(PRIOR_SDS**-2), log_odds)
 
 
 def _edge_atoms(bins: Bins) -> Iterator[float]:

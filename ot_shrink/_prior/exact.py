@@ -15,7 +15,7 @@ from ot_shrink._summary.points import Points
 from ot_shrink._summary.warp import Warp
 from ot_shrink._types import Floats
 
-MOST_NODES = 80
+MOST_NODES = 200  # some three to a bin, whose added noise then spans a step
 OUTER_STEPS = 1.4 ** np.arange(1, 6)  # past each end, so that no mass escapes the grid
 BLUR = 0.85  # of a step, for a node's sd: an atom's mass then ripples by 1e-6 as it moves
 PAST_EDGE = 4.0  # in steps: an atom needs this much room to lie wholly beyond an edge

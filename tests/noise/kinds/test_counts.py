@@ -77,7 +77,7 @@ def test_rates_that_are_truly_zero_come_back_as_zero(rng, null):
     d = ots.fit(y, ots.Poisson(exposure), null=null)
     assert d.cdf(0.02) == pytest.approx(0.4, abs=0.03)
     assert ots.wasserstein(d(y, ots.Poisson(exposure)), x) < 0.07 * x.std()
-    chances = d.posterior([0, 3], ots.Poisson([5, 1])).cdf(1e-3)
+    chances = d.posterior([0, 3], ots.Poisson([5, 1])).cdf(0.01)
     assert chances[0] > 0.95
     assert chances[1] < 1e-3
 
@@ -141,3 +141,9 @@ def test_units_of_exposure_only_scale_the_rates(rng):
     y = rng.poisson(exposure * rng.gamma(2, 1, 1000))
     plain, scaled = (ots.denoise(y, ots.Poisson(unit * exposure)) * unit for unit in (1, 1e5))
     np.testing.assert_allclose(scaled, plain, rtol=2e-3)
+
+
+def test_high_counts_with_a_hard_edge_still_gain(rng):
+    x = rng.uniform(0, 50, 3000)
+    y = rng.poisson(30 * x)
+    assert ots.wasserstein(ots.denoise(y, ots.Poisson(30)), x) < 0.8 * ots.wasserstein(y / 30, x)

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import ot_shrink as ots
+from ot_shrink._noise.kinds.student import StudentKind
 from ot_shrink._noise.shape import Shape
 
 
@@ -38,21 +39,20 @@ def test_errors_too_alike_to_be_estimates_are_taken_as_students_scale(rng):
         assert ots.wasserstein(ots.denoise(y, ots.Student(sigma, 4)), x) < 0.08
 
 
-def test_few_coarse_ratings_do_not_pass_for_a_shape_of_the_signal():
-    errors = []
-    for rng in map(np.random.default_rng, range(6)):
-        x = rng.normal(3.3, 0.55, 600).clip(1.2, 4.8)
-        ratings = (
-            np.where(
-                rng.random((600, 3)) < 0.4,
-                4 * rng.binomial(1, (x[:, None] - 1) / 4, (600, 3)),
-                rng.binomial(4, (x[:, None] - 1) / 4, (600, 3)),
-            )
-            + 1
-        )
-        noise = ots.Student(ratings.std(1, ddof=1) / np.sqrt(3), 2)
-        errors.append(ots.wasserstein(ots.denoise(ratings.mean(1), noise), x) / x.std())
-    assert np.mean(errors) < 0.16
+def test_few_coarse_ratings_do_not_pass_for_a_shape_of_the_signal(monkeypatch):
+    def error():
+        errors = []
+        for rng in map(np.random.default_rng, range(5)):
+            x, repeats = rng.normal(0.55, 0.14, (800, 1)).clip(0.05, 0.95), rng.integers(2, 7, 800)
+            ratings = rng.binomial(4, rng.beta(3 * x, 3 * (1 - x), (800, 6))) / 4
+            ratings[np.arange(6) >= repeats[:, None]] = np.nan
+            y, se = np.nanmean(ratings, 1), np.nanstd(ratings, 1, ddof=1) / np.sqrt(repeats)
+            errors.append(ots.wasserstein(ots.denoise(y, ots.Student(se, repeats - 1)), x[:, 0]))
+        return np.mean(errors)
+
+    wary = error()
+    monkeypatch.setattr(StudentKind, "misfit", 1e-12)
+    assert wary < 0.85 * error()
 
 
 def test_laplace_shape_follows_laplaces_law():
