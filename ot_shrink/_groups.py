@@ -4,13 +4,17 @@ import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ot_shrink._floats import finite
 from ot_shrink._input.arrays import column, refuse, require_column
 from ot_shrink._input.series import is_dask, require_same_index, split_nulls
+from ot_shrink._noise.growth import Spreads
+from ot_shrink._noise.kinds.records import Records
 from ot_shrink._types import Floats, Indices
 
 # The shared variance counts for at least this many records, so that no group is ever exact.
@@ -25,6 +29,17 @@ class GroupMeans:
     means: Floats
     standard_errors: Floats
     counts: Indices
+
+    @cached_property
+    def noise(self) -> Records | Floats:
+        """The noise of the means, to pass as ``sigma``: its size, growth with the level and skew.
+
+        A result that `group_means` did not make has no records, and gives its standard errors.
+        """
+        if (seen := vars(self).get("_seen")) is None:
+            return self.standard_errors
+        columns, least, most = seen
+        return Records(Spreads(*columns), least, most)
 
 
 def group_means(values: ArrayLike, groups: ArrayLike) -> GroupMeans:
@@ -64,13 +79,13 @@ def group_means(values: ArrayLike, groups: ArrayLike) -> GroupMeans:
         raise ValueError(
             f"values has {len(numbers)} rows but groups has {len(codes)}; pass a label for each"
         )
-    return GroupMeans(labels, *summarise_groups(lambda: [(numbers, codes)], len(labels)))
+    return summarise_groups(lambda: [(numbers, codes)], labels)
 
 
 def summarise_groups(
-    batches: Callable[[], Iterable[tuple[Floats, Indices]]], size: int
-) -> tuple[Floats, Floats, Indices]:
-    """Return means, standard errors and counts from batches of values and their groups' codes.
+    batches: Callable[[], Iterable[tuple[Floats, Indices]]], labels: NDArray[Any]
+) -> GroupMeans:
+    """Return the groups' means from batches of values, and of their positions among the labels.
 
     Code -1 is no group. Sums run in the order of the rows, so the batching changes no bit.
     """
@@ -80,6 +95,7 @@ def summarise_groups(
             keep = ~np.isnan(values) & (codes >= 0)
             yield values[keep], codes[keep]
 
+    size = len(labels)
     counts, low, high = np.zeros(size, np.intp), np.full(size, np.inf), np.full(size, -np.inf)
     for values, codes in usable():
         np.add.at(counts, codes, 1)
@@ -94,14 +110,22 @@ def summarise_groups(
     # Measured from its middle in units of the widest range, no group's squares cancel or overflow.
     low[counts == 0] = high[counts == 0] = np.nan
     middle, unit = low + (high / 2 - low / 2), np.nanmax(high / 2 - low / 2)
-    sums, squares = np.zeros(size), np.zeros(size)
+    least, most = float(np.nanmin(low)), float(np.nanmax(high))
+    sums, squares, at_least, at_most = np.zeros((4, size))
     for values, codes in usable():
         offsets = (values - middle[codes]) / unit
         np.add.at(sums, codes, offsets)
         np.add.at(squares, codes, offsets**2)
+        np.add.at(at_least, codes[values == least], 1)
+        np.add.at(at_most, codes[values == most], 1)
     n = np.where(counts > 0, counts, np.nan)
-    variances = _moderated(squares - sums**2 / n, n - 1)
-    return middle + unit * (sums / n), unit * np.sqrt(variances / n), counts
+    means, squares = middle + unit * (sums / n), squares - sums**2 / n
+    found = GroupMeans(labels, means, unit * np.sqrt(_moderated(squares, n - 1) / n), counts)
+    with np.errstate(over="ignore"):
+        sds = finite(unit * np.sqrt(np.maximum(squares, 0) / np.maximum(n - 1, 1)))
+    # This is no field, so that the class is still built from, and unpacks to, its four arrays.
+    vars(found)["_seen"] = (means.copy(), sds, n, at_least, at_most), least, most
+    return found
 
 
 def _moderated(squares: Floats, freedom: Floats) -> Floats:

@@ -35,9 +35,17 @@ class Kind:
     name: ClassVar[str] = "Gaussian"
     arguments: ClassVar[tuple[str, ...]] = ("sigma",)
     has_common_size: ClassVar[bool] = True  # when each argument is one number
-    is_linked: ClassVar[bool] = False  # whether u differs from x
     is_gaussian: ClassVar[bool] = True  # on the working scale, where its size can then be checked
-    is_exact: ClassVar[bool] = False  # whether the likelihood is the `deviance`, and not a `shape`
+
+    @property
+    def is_linked(self) -> bool:
+        """Whether u differs from x."""
+        return False
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the likelihood is the `deviance`, and not a `shape`."""
+        return False
 
     @property
     def edges(self) -> tuple[float, float]:
