@@ -72,9 +72,12 @@ def measure_rows(
 
 
 def measure_groups(
-    table: Table, column: str, by: str, rules: Rules, stack: ExitStack
+    table: Table, column: str, by: str, rules: Rules, stack: ExitStack, *, is_plain: bool
 ) -> Measurements:
-    """Reduce records to a table of groups, in the order in which they first appear."""
+    """Reduce records to a table of groups, in the order in which they first appear.
+
+    Their noise is learned from the records, unless it ``is_plain``: only their standard errors.
+    """
     label_index = find_column(table.names, by)
     if label_index == find_column(table.names, column):
         raise ValueError(f"the column {quoted(column)} is given twice; name two different ones")
@@ -85,7 +88,8 @@ def measure_groups(
     def batches() -> Iterator[tuple[Floats, Indices]]:
         return ((values[rows], codes[rows]) for rows in blocks(len(values)))
 
-    means, errors, counts = summarise_groups(batches, len(labels))
+    found = summarise_groups(batches, np.arange(len(labels)))
+    means, errors, counts = found.means, found.standard_errors, found.counts
     columns = [labels, *(pa.array(array, from_pandas=True) for array in (counts, means, errors))]
     names = [table.names[label_index], *(f"{reader.name}_{end}" for end in ("n", "mean", "se"))]
     style = _with_decimal_style(table, reader.columns).style
@@ -99,9 +103,8 @@ def measure_groups(
     table.notes.is_partial = True
     used = int(counts.sum())
     records = used, len(values) - used - reader.unpicked
-    return Measurements(
-        groups, reader.name, means, errors, records, reader.summary, reader.unpicked
-    )
+    noise = errors if is_plain else found.noise
+    return Measurements(groups, reader.name, means, noise, records, reader.summary, reader.unpicked)
 
 
 def _read_labels(

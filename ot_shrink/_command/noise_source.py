@@ -59,7 +59,8 @@ class NoiseSource:
             return replace(source, numbers=fitted)
         # Standard errors alone do not tell these kinds apart, and a ratio's df only reads its p.
         alike = {"Laplace": ["Gaussian"], "LogNormal": ["Gaussian", "Student"]}.get(kind.name, [])
-        fits = source._implied in (kind.name, *alike) if source._roles else kind.name not in _KINDS
+        takes_groups = kind == GAUSSIAN or kind.name not in _KINDS
+        fits = source._implied in (kind.name, *alike) if source._roles else takes_groups
         if flags and not fits:
             raise ValueError(wanted_by(options.model, kind))
         return source._checked() if source._roles else None

@@ -31,6 +31,7 @@ from ot_shrink._command.tables.table import Request, Table
 from ot_shrink._command.tables.text_writer import print_table
 from ot_shrink._command.terminal import clear_progress, with_progress
 from ot_shrink._map.method import Method
+from ot_shrink._noise.kinds.kind import GAUSSIAN
 
 
 def run(options: Namespace) -> tuple[list[str], list[str]]:
@@ -120,7 +121,8 @@ def _measure(
     if noise is not None:
         data = measure_rows(table, options.column, noise, rules, stack)
     elif options.by is not None:
-        data = measure_groups(table, options.column, options.by, rules, stack)
+        is_plain = method.needs_signal if options.model is None else method.kind == GAUSSIAN
+        data = measure_groups(table, options.column, options.by, rules, stack, is_plain=is_plain)
     else:
         problem = (
             "its noise is not given; pass one of --sigma --sigma-column --by, or for counts "

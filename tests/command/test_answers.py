@@ -74,11 +74,13 @@ def test_typed_files_take_many_new_columns(command, fitted, suffix):
 
 
 def test_groups_get_the_answers_for_their_means(command):
-    FRAME.assign(z=np.repeat(Z[200:], 3) + SE * 3 - 2).to_csv("in.csv")
+    records = FRAME.assign(z=np.repeat(Z[200:], 3) + SE * 3 - 2)
+    records.to_csv("in.csv")
     command(f"denoise in.csv --column z --by g --null 0 {EVERYTHING} -o o.csv --summary s.json")
     found = read("o.csv")
-    d = ots.fit(found.z_mean, found.z_se, null=0)
-    pd.testing.assert_frame_equal(found, found.assign(**answers(d, found.z_mean, found.z_se)))
+    noise = ots.group_means(records.z, records.g).noise
+    d = ots.fit(found.z_mean, noise, null=0)
+    pd.testing.assert_frame_equal(found, found.assign(**answers(d, found.z_mean, noise)))
     assert json.loads(Path("s.json").read_text())["rows"] == 100
 
 

@@ -87,7 +87,7 @@ def test_streaming_changes_no_bit(command, monkeypatch, source):
     np.testing.assert_array_equal(groups.z_n, means.counts)
     np.testing.assert_array_equal(groups.z_mean, means.means)
     np.testing.assert_allclose(groups.z_se, means.standard_errors, rtol=1e-12)
-    denoised = ots.denoise(means.means, means.standard_errors)
+    denoised = ots.denoise(means.means, means.noise)
     np.testing.assert_allclose(groups.z_denoised, denoised, atol=1e-3)
 
 

@@ -30,7 +30,7 @@ def run(command, monkeypatch):
     fit, given = ots.fit, {}
 
     def recorded(y, stated, **_):
-        kind, sigma = Given.of(stated).kind, Given.of(stated).columns["sigma"]
+        kind, sigma = Given.of(stated).kind, Given.of(stated).columns.get("sigma", np.nan)
         given.update(y=y[:], sigma=sigma if isinstance(sigma, float) else sigma[:])
         if kind != GAUSSIAN:
             return fit(y, stated)

@@ -36,6 +36,7 @@ class Records(Stated):
 @dataclass(frozen=True)
 class RecordsKind(Kind):
     name, arguments, is_gaussian = "Records", ("count", "sd"), False
+    has_common_size = False  # a group's own dispersion depends on its mean too
 
     # The first five are those of a `Curve`.
     power: float = 0.0
@@ -117,7 +118,7 @@ class RecordsKind(Kind):
             student = StudentKind(self.prior_df, log_sd, df=self.df)
             own = 0 * counts if self.prior_df >= MOST_DF else counts - 1
             return y, student.measured(y, sds, own)[1] / np.sqrt(counts)
-        factors = np.ones(1)
+        factors = np.array(1.0)
         if self.prior_df < MOST_DF:
             ratios = self.curve.ratios(y, sds, counts)
             own = (counts - 1) / (self.prior_df + counts - 1)
