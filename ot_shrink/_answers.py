@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from ot_shrink._covariates.posterior import Placing
 from ot_shrink._input.arrays import as_floats, real_array, refuse
 from ot_shrink._input.options import confidence, integer, thread_count
-from ot_shrink._input.rows import require_same_length
+from ot_shrink._input.rows import Rows, require_same_length
 from ot_shrink._input.series import is_dask, like, require_same_index
 from ot_shrink._kernels.threads import run_slices
 from ot_shrink._map.link import Link
@@ -25,7 +26,19 @@ if TYPE_CHECKING:
 
 TASK_ROWS = 1 << 14  # a thread's share: some tens of milliseconds
 
-Question: TypeAlias = Callable[..., Floats]  # of y, sigma and perhaps a third column
+Question: TypeAlias = Callable[..., Floats]  # of a `RowModel`, y, sigma and perhaps a third column
+
+
+@dataclass(frozen=True, eq=False)
+class _Models:
+    """The model of any rows: one for all, unless covariates move each row's prior."""
+
+    common: RowModel
+    placing: Placing | None
+
+    def ask(self, question: Question, rows: Rows, span: slice, *more: Any) -> Floats:
+        model = self.placing.model(rows, span) if self.placing else self.common
+        return question(model, *columns(rows, span), *more)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,26 +53,28 @@ class Posterior:
     _denoiser: "Denoiser"
     _y: Any
     _given: Given
-    _model: RowModel = field(init=False)
+    _models: _Models = field(init=False)
 
     def __post_init__(self) -> None:
-        model = RowModel(self._denoiser._state.model.regions, self._link.working_support)
-        object.__setattr__(self, "_model", model)
+        state, support = self._denoiser._state, self._link.working_support
+        adjustment = state.adjustment
+        placing = Placing.of(adjustment, state.model.law, support) if adjustment else None
+        object.__setattr__(
+            self, "_models", _Models(RowModel(state.model.regions, support), placing)
+        )
 
     def __repr__(self) -> str:
         return f"<Posterior under {self._denoiser!r}>"
 
     def mean(self) -> Any:
         """Return the best guess for each row, which is `Denoiser.posterior_mean`."""
-        return self._denoiser._apply(
-            self._denoiser._state.model.posterior_mean, self._y, self._given
-        )
+        return self._denoiser._means(self._y, self._given)
 
     def std(self) -> Any:
         """Return each row's standard deviation."""
         if self._link.kind.is_linked:
-            return self._answer(partial(self._model.std_of, self._link.signals))
-        return self._answer(self._model.std)
+            return self._answer(partial(_std_of_signal, self._link))
+        return self._answer(RowModel.std)
 
     def interval(self, level: float = 0.9) -> tuple[Any, Any]:
         """Return ``(low, high)``, which hold a row's signal with this chance. Tails are equal."""
@@ -68,34 +83,34 @@ class Posterior:
 
     def cdf(self, x: Any) -> Any:
         """Return the chance that the signal is at most ``x``: one number, or one for each row."""
-        return self._answer(partial(_at_most, self._model, self._link), x=x)
+        return self._answer(partial(_at_most, self._link), x=x)
 
     def quantile(self, q: Any) -> Any:
         """Return the least x whose `cdf` reaches ``q``: one number, or one for each row."""
-        return self._answer(partial(_composed, self._link.signals, self._model.quantile), q=q)
+        return self._answer(partial(_composed, self._link.signals, RowModel.quantile), q=q)
 
     def sample(self, size: int, *, rng: Seed = None) -> Floats:
         """Return independent draws, as an array of shape (size, rows)."""
         size, generator = integer("size", size, 0), np.random.default_rng(rng)
         y = self._y.compute() if is_dask(self._y) else self._y
         rows, shape = self._denoiser._expected.rows("y", y, self._given)
-        draws = self._model.sample(*columns(rows), size, generator)
+        draws = self._models.ask(RowModel.sample, rows, slice(None), size, generator)
         return self._link.signals(draws).reshape(size, *shape)
 
     def rank(self) -> Any:
         """Return the expected share of the signals below each row's, with ties counted half."""
-        return self._answer(Ranks(self._model, self._denoiser._state.model.law))
+        return self._answer(Ranks(self._denoiser._state.model.law))
 
     def null_probability(self) -> Any:
         """Return the chance that each row's signal is exactly the fit's null."""
-        return self._answer(partial(_at_null, self._model, self._null("null_probability")))
+        return self._answer(partial(_at_null, self._null("null_probability")))
 
     def lfsr(self) -> Any:
         """Return the local false sign rate: the chance of not being on the likelier side.
 
         The sides are those of the fit's null, and the null itself is on neither.
         """
-        return self._answer(partial(_false_sign_rate, self._model, self._null("lfsr")))
+        return self._answer(partial(_false_sign_rate, self._null("lfsr")))
 
     def s_value(self) -> Any:
         """Return the mean `lfsr` of these rows that are at least as sure of their sign as each.
@@ -103,7 +118,7 @@ class Posterior:
         Of the rows with an s-value of at most 0.05, about 5% have the wrong sign or none. Since it
         looks at all the rows, a Dask collection is read once at this call.
         """
-        rate = partial(_false_sign_rate, self._model, self._null("s_value"))
+        rate = partial(_false_sign_rate, self._null("s_value"))
         rates = self._answer(rate)
         table = SValues.of(_blocks(rates))
         if is_dask(rates):
@@ -116,12 +131,16 @@ class Posterior:
     def _link(self) -> Link:
         return self._denoiser._state.method.link
 
+    def _integrated_mean(self) -> Any:
+        """Return the means where no table holds them."""
+        return self._answer(partial(_mean_of_signal, self._link))
+
     def _above(self, x: float) -> Any:
         """Return 1 − `cdf`, without its rounding."""
-        return self._answer(partial(_above, self._model, self._link), x=x)
+        return self._answer(partial(_above, self._link), x=x)
 
     def _null(self, asker: str) -> float:
-        if (null := self._model.support.null) is None:
+        if (null := self._link.working_support.null) is None:
             raise ValueError(
                 f"{asker} needs a fit with a null; fit again with null=0. Without one, signals "
                 "that are exactly 0 would be extra signs, and many of the signs would be false"
@@ -131,6 +150,7 @@ class Posterior:
     def _answer(self, question: Question, **extra: Any) -> Any:
         """Ask of each row. At most one further column, or number, may be given."""
         y, expected = self._y, self._denoiser._expected
+        question = partial(self._models.ask, question)
         if not is_dask(y):
             threads = thread_count(self._denoiser._workers)
             return _answered(question, expected, threads, extra, y, self._given)
@@ -159,7 +179,7 @@ def _answered(
     out = np.empty(len(rows))
 
     def answer(span: slice) -> None:
-        out[span] = question(*columns(rows, span), *(np.array(e[span]) for e in extras))
+        out[span] = question(rows, span, *(np.array(e[span]) for e in extras))
 
     run_slices(answer, len(rows), TASK_ROWS, threads)
     return like(y, out.reshape(shape), *given.columns.values(), *extra.values())
@@ -199,23 +219,33 @@ def _blocks(column: Any) -> Iterator[Floats]:
     return (np.ravel(as_floats(real_array("y", chunk))) for chunk in chunks)
 
 
-def _at_most(model: RowModel, link: Link, y: Floats, sigma: Floats, x: Floats) -> Floats:
+def _mean_of_signal(link: Link, model: RowModel, y: Floats, sigma: Floats) -> Floats:
+    if not link.kind.is_linked:
+        return model.mean(y, sigma)
+    return link.signal_support.held(model.mean_of(link.signals, y, sigma))
+
+
+def _std_of_signal(link: Link, model: RowModel, y: Floats, sigma: Floats) -> Floats:
+    return model.std_of(link.signals, y, sigma)
+
+
+def _at_most(link: Link, model: RowModel, y: Floats, sigma: Floats, x: Floats) -> Floats:
     below, at, above = model.masses(y, sigma, link.working(x))
     return np.asarray(np.where(above < 0.5, 1 - above, below + at))
 
 
-def _above(model: RowModel, link: Link, y: Floats, sigma: Floats, x: Floats) -> Floats:
+def _above(link: Link, model: RowModel, y: Floats, sigma: Floats, x: Floats) -> Floats:
     return np.asarray(model.masses(y, sigma, link.working(x))[2])
 
 
-def _at_null(model: RowModel, null: float, y: Floats, sigma: Floats) -> Floats:
+def _at_null(null: float, model: RowModel, y: Floats, sigma: Floats) -> Floats:
     return np.asarray(model.masses(y, sigma, np.full(len(y), null))[1])
 
 
-def _false_sign_rate(model: RowModel, null: float, y: Floats, sigma: Floats) -> Floats:
+def _false_sign_rate(null: float, model: RowModel, y: Floats, sigma: Floats) -> Floats:
     below, at, above = model.masses(y, sigma, np.full(len(y), null))
     return np.asarray(np.minimum(at + np.minimum(below, above), 1))
 
 
-def _composed(then: Callable[[Floats], Floats], question: Question, *columns: Floats) -> Floats:
-    return then(question(*columns))
+def _composed(then: Callable[[Floats], Floats], question: Question, *given: Any) -> Floats:
+    return then(question(*given))

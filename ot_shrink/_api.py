@@ -6,7 +6,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ot_shrink._covariates.fit import require_served, with_covariates
 from ot_shrink._denoiser import Denoiser
+from ot_shrink._input.covariates import Covariates
 from ot_shrink._input.options import thread_count
 from ot_shrink._input.series import is_dask
 from ot_shrink._map.method import Method
@@ -14,10 +16,12 @@ from ot_shrink._map.model import fit_model
 from ot_shrink._map.refits import kept_for_refits
 from ot_shrink._noise.kinds.kind import GAUSSIAN, Kind
 from ot_shrink._noise.kinds.stated import Given
+from ot_shrink._noise.selection import REPEATED
 from ot_shrink._notes import FitWarning
 from ot_shrink._row_inputs import require_within
 from ot_shrink._state import State
 from ot_shrink._summary.passes import LocalSource, Source, summarise
+from ot_shrink._summary.sampling import weighted
 
 
 def denoise(
@@ -31,6 +35,8 @@ def denoise(
     trend: str | bool = "auto",
     null: float | None = None,
     bounds: tuple[float | None, float | None] | None = None,
+    covariates: Any = None,
+    sampling_weights: Any = None,
 ) -> Any:
     """Return values whose distribution matches the signal's, where y = signal + noise.
 
@@ -54,7 +60,9 @@ def denoise(
     [-1.  1.]
     """
     method = Method.checked(scores, order, trend, null, bounds)
-    return _fit(y, sigma, weights, workers, method)(y, sigma)
+    given = _given(sigma, covariates, sampling_weights)
+    denoiser = _fit(y, given, weights, workers, method)
+    return denoiser._values(y, replace(given, kind=denoiser._state.method.kind, sampling=None))
 
 
 def fit(
@@ -68,6 +76,8 @@ def fit(
     trend: str | bool = "auto",
     null: float | None = None,
     bounds: tuple[float | None, float | None] | None = None,
+    covariates: Any = None,
+    sampling_weights: Any = None,
 ) -> Denoiser:
     """Learn the optimal transport map from the law of y to the signal's.
 
@@ -95,6 +105,11 @@ def fit(
         comes back as exactly it, and the posterior then has false sign rates.
     bounds : (low, high), optional
         Limits that no signal passes; either may be None. No result passes them either.
+    covariates : array-like or DataFrame, optional
+        Known columns that the signal's mean may follow, with a row for each row of ``y``. Text,
+        boolean and categorical columns are categories. The denoiser then needs them with any rows.
+    sampling_weights : array-like, optional
+        Survey or precision weights. Their scale means nothing, and they add no certainty.
 
     Returns
     -------
@@ -120,34 +135,50 @@ def fit(
     >>> print(f"{y.std():.1f} {d(y, sigma).std():.1f}")
     1.6 1.0
     """
-    return _fit(y, sigma, weights, workers, Method.checked(scores, order, trend, null, bounds))
+    method = Method.checked(scores, order, trend, null, bounds)
+    return _fit(y, _given(sigma, covariates, sampling_weights), weights, workers, method)
 
 
-def _fit(y: Any, sigma: Any, weights: Any, workers: int | None, method: Method) -> Denoiser:
-    threads, given = thread_count(workers), Given.of(sigma)
-    method = method.under(given.kind)
+def _given(sigma: Any, covariates: Any, sampling_weights: Any) -> Given:
+    known = None if covariates is None else Covariates.of(covariates)
+    return replace(Given.of(sigma), sampling=sampling_weights, covariates=known)
+
+
+def _fit(y: Any, given: Given, weights: Any, workers: int | None, method: Method) -> Denoiser:
+    threads, method = thread_count(workers), method.under(given.kind)
+    if given.covariates:
+        require_served(method)
 
     def rows_as(kind: Kind) -> Source:
         measured = replace(given, kind=kind)
-        if any(map(is_dask, (y, *given.columns.values(), weights))):
+        if any(map(is_dask, (y, *given.per_row.values(), weights))):
             from ot_shrink._dask import DaskSource
 
             return DaskSource(y, measured, weights)
         return LocalSource(measured.rows(y, weights), threads)
 
     method = method.under(given.kind.learned(rows_as))
-    source = rows_as(method.kind)
+    source, totals = rows_as(method.kind), None
+    if given.sampling is not None:
+        source, totals = weighted(source)
     if method.support.is_bounded:
         source.reduce(partial(require_within, method.link, source.common_sigma), _exhaust)
     sample = summarise(source)
     method.require_suitable(sample)
     model = fit_model(sample, method, per_row=source.common_sigma is None)
-    for note in model.notes:
-        if note.doubtful:
-            warnings.warn(note.text, FitWarning, stacklevel=3)
     size = source.common_sigma
     numbers = () if size is None or method.kind == GAUSSIAN else tuple(given.columns.values())
     state = State(model, method, size, sample.count, kept_for_refits(sample), numbers)
+    if given.covariates:
+        state = with_covariates(state, source, sample, given.covariates.named)
+    if totals is not None:
+        # Weights make a rare value count several times, which is then no sign of copied rows.
+        notes = (*(n for n in state.model.notes if not n.text.startswith(REPEATED)), totals.note)
+        model = replace(state.model, notes=notes)
+        state = replace(state, model=model, count=totals.rows, effective_count=sample.count)
+    for note in state.model.notes:
+        if note.doubtful:
+            warnings.warn(note.text, FitWarning, stacklevel=3)
     return Denoiser(state, workers)
 
 

@@ -3,30 +3,35 @@
 import math
 import os
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from ot_shrink import _model_file
 from ot_shrink._answers import Posterior
+from ot_shrink._covariates.strangers import warn_of_strangers
 from ot_shrink._floats import finite
 from ot_shrink._input.arrays import floats, refuse
 from ot_shrink._input.options import confidence, thread_count
+from ot_shrink._input.rows import Rows
 from ot_shrink._input.series import is_dask, like
 from ot_shrink._law_summary import Summary, summarise_law
 from ot_shrink._laws.cdf import Cdf
+from ot_shrink._map.link import Link
 from ot_shrink._map.refits import half_width
-from ot_shrink._map.table import Table
 from ot_shrink._noise.kinds.kind import GAUSSIAN
 from ot_shrink._noise.kinds.stated import Given
 from ot_shrink._row_inputs import Expected, columns
 from ot_shrink._state import State
-from ot_shrink._types import Seed
+from ot_shrink._types import Floats, Seed
 
 if TYPE_CHECKING:
     from ot_shrink._posterior.law_draws import LawDraws
+
+Map: TypeAlias = Callable[[Rows, int, Callable[[Floats], Floats] | None], Floats]  # as a `Table` is
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +39,7 @@ class Denoiser:
     """An increasing map from noisy values to values with the signal's distribution.
 
     Make one with `fit` or `load`. It is immutable and picklable, and its size does not grow with
-    the data's. A row's result depends only on the model and on that row's y and sigma.
+    the data's. A row's result depends only on the model and on that row.
 
     Examples
     --------
@@ -90,7 +95,7 @@ class Denoiser:
             document, workers = _model_file.dumps(stored["_state"]), stored["_workers"]
         vars(self).update(_state=_model_file.loads(document, "the pickle"), _workers=workers)
 
-    def __call__(self, y: Any, sigma: Any = None) -> Any:
+    def __call__(self, y: Any, sigma: Any = None, *, covariates: Any = None) -> Any:
         """Denoise values, which need not be those of the fit.
 
         Parameters
@@ -100,22 +105,24 @@ class Denoiser:
         sigma : number, array-like or noise, optional
             Their noise, of the kind that was fitted. It is needed after a fit with one for each
             row. After a fit with one for all, any other is refused.
+        covariates : array-like or DataFrame, optional
+            Needed after a fit with them. Columns are matched by name, if both have names.
 
         Returns
         -------
         The denoised values, in the same kind of container as ``y``. A Dask result is lazy, but rows
         are counted at once if that is the only way to pair them with those of ``sigma``.
         """
-        return self._apply(self._state.model.transport, y, self._expected.given(sigma))
+        return self._values(y, self._expected.given(sigma, covariates))
 
-    def posterior_mean(self, y: Any, sigma: Any = None) -> Any:
+    def posterior_mean(self, y: Any, sigma: Any = None, *, covariates: Any = None) -> Any:
         """Return the best guess for each single row; the arguments are those of a call.
 
         These have the least squared error row by row, but together they are too concentrated.
         """
-        return self._apply(self._state.model.posterior_mean, y, self._expected.given(sigma))
+        return self._means(y, self._expected.given(sigma, covariates))
 
-    def posterior(self, y: Any, sigma: Any = None) -> Posterior:
+    def posterior(self, y: Any, sigma: Any = None, *, covariates: Any = None) -> Posterior:
         """Return the law of each row's signal; the arguments are those of a call.
 
         Examples
@@ -129,9 +136,9 @@ class Denoiser:
         [0.9 0. ] [0. 6.]
         """
         self._require_prior("posterior")
-        given = self._expected.given(sigma)
+        given = self._expected.given(sigma, covariates)
         if not is_dask(y):
-            self._expected.rows("y", y, given)
+            warn_of_strangers(self._state.regression, self._expected.rows("y", y, given)[0], 2)
         return Posterior(self, y, given)
 
     def quantile(self, p: Any) -> Any:
@@ -179,13 +186,19 @@ class Denoiser:
         thresholds, ranks = floats("above", above).ravel(), floats("quantiles", quantiles).ravel()
         refuse("above", thresholds, ~np.isfinite(thresholds), "a threshold must be finite")
         refuse("quantiles", ranks, ~((ranks > 0) & (ranks < 1)), "a rank lies between 0 and 1")
-        support, count = self._state.method.link.signal_support, self._state.count
+        support, count = self._state.method.link.signal_support, self._effective_count
         return summarise_law(
             self._law_draws(), support, count, thresholds.tolist(), ranks.tolist(), level
         )
 
     def band(
-        self, points: Any, sigma: Any = None, *, level: float = 0.9, rng: Seed = None
+        self,
+        points: Any,
+        sigma: Any = None,
+        *,
+        covariates: Any = None,
+        level: float = 0.9,
+        rng: Seed = None,
     ) -> tuple[Any, Any]:
         """Return ``(low, high)``: a pointwise confidence band for the map.
 
@@ -194,8 +207,8 @@ class Denoiser:
 
         Parameters
         ----------
-        points, sigma
-            Values of y and their noise, as for a call.
+        points, sigma, covariates
+            Values of y and what goes with them, as for a call.
         level : float
             The confidence at each point, between 0 and 1.
         rng : int or numpy.random.Generator, optional
@@ -203,10 +216,13 @@ class Denoiser:
         """
         level = confidence(level)
         state, generator = self._state, np.random.default_rng(0 if rng is None else rng)
-        given, link = self._expected.given(sigma), state.method.link
+        given, link = self._expected.given(sigma, covariates), state.method.link
         rows, shape = self._expected.rows("points", points, given)
-        centre = state.model.transport(rows)
-        if state.model.regions and not state.method.needs_signal:
+        warn_of_strangers(state.regression, rows, 2)
+        centre = state.adjustment.values(rows) if state.adjustment else state.model.transport(rows)
+        if state.adjustment:
+            low, high = state.adjustment.band(rows, centre, level, generator)
+        elif state.model.regions and not state.method.needs_signal:
             from ot_shrink._map.band import about
 
             low, high = about(centre, state.model.regions, *columns(rows), level, generator)
@@ -233,9 +249,12 @@ class Denoiser:
     @property
     def _expected(self) -> Expected:
         method, numbers = self._state.method, self._state.numbers
-        if self._sigma is None:
-            return Expected(method.kind, None, method.link)
-        return Expected(method.kind, numbers or (self._sigma,), method.link)
+        common = None if self._sigma is None else numbers or (self._sigma,)
+        return Expected(method.kind, common, method.link, self._state.regression)
+
+    @property
+    def _effective_count(self) -> float:
+        return self._state.effective_count or self._state.count
 
     @property
     def _law(self) -> Cdf:
@@ -245,8 +264,8 @@ class Denoiser:
     def _law_draws(self) -> "LawDraws":
         from ot_shrink._posterior.law_draws import LawDraws
 
-        state, rng = self._state, np.random.default_rng(0)
-        return LawDraws.of(self._law, state.model.regions, state.method.link, state.count, rng)
+        state, count, rng = self._state, self._effective_count, np.random.default_rng(0)
+        return LawDraws.of(self._law, state.model.regions, state.method.link, count, rng)
 
     def _require_prior(self, asker: str) -> None:
         if not self._state.model.regions:
@@ -271,7 +290,23 @@ class Denoiser:
             return self._sigma
         return self._state.sample.typical_sigma if len(self._state.sample) else 0.0
 
-    def _apply(self, table: Table, y: Any, given: Given) -> Any:
+    def _values(self, y: Any, given: Given) -> Any:
+        adjustment = self._state.adjustment
+        return self._apply(
+            adjustment.values if adjustment else self._state.model.transport, y, given
+        )
+
+    def _means(self, y: Any, given: Given) -> Any:
+        adjustment, link = self._state.adjustment, self._state.method.link
+        if adjustment is None:
+            return self._apply(self._state.model.posterior_mean, y, given)
+        if not (link.kind.is_linked or link.support.is_bounded):
+            return self._apply(adjustment.means, y, given)
+        if not is_dask(y):
+            warn_of_strangers(self._state.regression, self._expected.rows("y", y, given)[0], 3)
+        return Posterior(self, y, given)._integrated_mean()
+
+    def _apply(self, table: Map, y: Any, given: Given) -> Any:
         if is_dask(y):
             from ot_shrink._dask import map_chunks
 
@@ -297,8 +332,15 @@ def load(path: str | os.PathLike[str]) -> Denoiser:
 
 
 def _mapped(
-    table: Table, expected: Expected, workers: int, y: Any, given: Given, start: int = 0
+    table: Map, expected: Expected, workers: int, y: Any, given: Given, start: int = 0
 ) -> Any:
     rows, shape = expected.rows("y", y, given, start)
-    values = table(rows, workers, expected.link.signals if expected.kind.is_linked else None)
+    warn_of_strangers(expected.regression, rows, 5)
+    link = expected.link
+    is_plain = not link.kind.is_linked and not (expected.regression and link.support.is_bounded)
+    values = table(rows, workers, None if is_plain else partial(_held_signals, link))
     return like(y, values.reshape(shape), *given.columns.values())
+
+
+def _held_signals(link: Link, u: Floats) -> Floats:
+    return link.signals(link.working_support.held(u))

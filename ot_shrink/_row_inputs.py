@@ -1,12 +1,14 @@
 """The rows that a fitted denoiser is asked about, checked against its fit."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ot_shrink._covariates.regression import Regression
 from ot_shrink._input.arrays import as_floats, real_array, refuse
+from ot_shrink._input.covariates import Covariates
 from ot_shrink._input.rows import BLOCK_ROWS, Block, Rows, number_or_column
 from ot_shrink._input.series import is_dask
 from ot_shrink._map.link import Link
@@ -22,8 +24,22 @@ class Expected:
     kind: Kind
     numbers: tuple[float, ...] | None  # the noise's arguments, if they were the same for all rows
     link: Link
+    regression: Regression | None = None
 
-    def given(self, sigma: Any) -> Given:
+    def given(self, sigma: Any, covariates: Any = None) -> Given:
+        """Return what the public arguments beside y say."""
+        given, fitted = self._noise(sigma), self.regression
+        if fitted is None:
+            if covariates is not None:
+                raise ValueError(
+                    "the fit had no covariates; leave them out, or fit again with them"
+                )
+            return given
+        if covariates is None:
+            raise ValueError("covariates are needed, since the fit had them; pass covariates= too")
+        return replace(given, covariates=Covariates.of(covariates, fitted.names, fitted.named))
+
+    def _noise(self, sigma: Any) -> Given:
         """Return what a public ``sigma`` says, under what the fit learned of that noise."""
         name, arguments = self.kind.name, self.kind.arguments
         wanted = "sigma" if self.kind == GAUSSIAN else self.kind.example

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ot_shrink._covariates.adjustment import Adjustment
+from ot_shrink._covariates.regression import Regression
 from ot_shrink._map.method import Method
 from ot_shrink._map.model import Model
 from ot_shrink._summary.sample import Sample
@@ -17,3 +19,8 @@ class State:
     count: float
     sample: Sample
     numbers: tuple[float, ...] = ()  # the arguments of another kind of noise, if sigma is not None
+    effective_count: float | None = None  # of the rows, if they had sampling weights
+    regression: Regression | None = None  # if there were covariates
+    # If those mattered, this answers for rows. The model then has the law that they give, and its
+    # regions, fitted without them, serve only for that law's error bars.
+    adjustment: Adjustment | None = None

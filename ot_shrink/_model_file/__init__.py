@@ -15,7 +15,7 @@ from ot_shrink._state import State
 
 FORMAT, VERSION = "ot-shrink denoiser", 2
 MAX_BYTES = 128 << 20  # a typical file has under 1 MB, and no fit can give over 100
-MAX_DEPTH = 16  # the format needs 6
+MAX_DEPTH = 16  # the format needs 8
 MAX_LISTS = 1 << 20  # a fit gives hundreds, and each takes 20 times its bytes in memory
 LAYOUTS = {1: version_1, 2: version_2}
 

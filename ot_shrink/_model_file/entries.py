@@ -47,7 +47,7 @@ def crc(entries: Iterable[Any], start: int = 0) -> int:
     """Return a CRC of texts and of numbers, which survives a change to the layout of the JSON."""
     for entry in entries:
         if isinstance(entry, str):
-            start = zlib.crc32(entry.encode(), start)
+            start = zlib.crc32(entry.encode(errors="surrogatepass"), start)
         else:  # adding 0 clears the sign of a zero, which some JSON tools drop
             start = zlib.crc32((np.asarray(entry, np.float64) + 0.0).astype("<f8").tobytes(), start)
     return start

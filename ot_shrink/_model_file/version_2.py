@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ot_shrink._model_file import version_1
+from ot_shrink._covariates.adjustment import Adjustment
+from ot_shrink._covariates.regression import Regression
+from ot_shrink._map.method import DEFAULT, Method
+from ot_shrink._model_file import covariates, version_1
 from ot_shrink._model_file.entries import array, crc, field, require, text
 from ot_shrink._noise.frame import Frame
 from ot_shrink._noise.kinds import KINDS
@@ -20,6 +23,7 @@ from ot_shrink._posterior.region import Region
 from ot_shrink._prior.prior import Prior
 from ot_shrink._prior.support import Support
 from ot_shrink._state import State
+from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
 MAX_NOTE = 2000  # characters
@@ -69,7 +73,52 @@ def state(document: dict[str, Any]) -> State:
         regions=regions,
         notes=notes,
     )
-    return replace(first, model=model, method=method, numbers=numbers)
+    found = replace(first, model=model, method=method, numbers=numbers)
+    if "effective_count" in document:
+        count = covariates.number(document, "effective_count", 1, MAX_COUNT)
+        found = replace(found, effective_count=count)
+    if "covariates" in document:
+        require(regions and support.null is None, '"covariates" do not suit the model')
+        found = replace(
+            found, regression=covariates.regression(field(document, "covariates", dict))
+        )
+    if found.regression and any(term.matters for term in found.regression.terms):
+        section = field(document, "adjustment", dict)
+        found = replace(found, adjustment=_adjustment(section, kind, found.regression))
+    return found
+
+
+def _adjustment(section: dict[str, Any], kind: Kind, regression: Regression) -> Adjustment:
+    residuals = state(field(section, "residuals", dict))
+    is_plain = residuals.method == Method(DEFAULT, "auto") and residuals.regression is None
+    require(
+        is_plain and residuals.sigma is None and residuals.model.regions,
+        '"residuals" are not a plain model',
+    )
+    knots = covariates.vector(section, "knots")
+    dealt = covariates.vector(section, "dealt", len(knots))
+    rising = (np.diff(knots) > 0).all() and (np.diff(dealt) >= 0).all()
+    require(len(knots) and rising, 'the "adjustment" does not increase')
+    variance = covariates.number(section, "variance", 0)
+    return Adjustment(kind, regression, residuals.model, variance, knots, dealt)
+
+
+def _options(state: State) -> dict[str, Any]:
+    """Return the entries that only sampling weights or covariates bring."""
+    found: dict[str, Any] = {}
+    if state.effective_count is not None:
+        found["effective_count"] = state.effective_count
+    if state.regression:
+        found["covariates"] = covariates.entries(state.regression)
+    if adjustment := state.adjustment:
+        method, nothing = Method(DEFAULT, "auto"), Sample(*np.zeros((5, 0)))
+        found["adjustment"] = {
+            "residuals": document(State(adjustment.residuals, method, None, state.count, nothing)),
+            "variance": adjustment.variance,
+            "knots": adjustment.knots.tolist(),
+            "dealt": adjustment.dealt.tolist(),
+        }
+    return found
 
 
 def _kind(section: dict[str, Any], size: float | None) -> tuple[Kind, tuple[float, ...]]:
@@ -115,7 +164,7 @@ def _additions(state: State) -> dict[str, Any]:
         "spreads": None if spreads is None else spreads.tolist(),
         "notes": [note._asdict() for note in state.model.notes],
         "regions": [_region_entries(region) for region in state.model.regions],
-    }
+    } | _options(state)
 
 
 def _region_entries(region: Region) -> dict[str, Any]:
@@ -211,7 +260,7 @@ def _leaves(entry: Any) -> Iterator[Any]:
     if isinstance(entry, dict):
         for key in sorted(entry):
             yield from _leaves(entry[key])
-    elif isinstance(entry, list) and entry and isinstance(entry[0], dict):
+    elif isinstance(entry, list) and entry and isinstance(entry[0], dict | str):
         for section in entry:
             yield from _leaves(section)
     else:

@@ -12,6 +12,7 @@ WINDOW = 0.5  # in |z|, above the cut
 MISSING_ROWS = 9.0  # so many are absent by chance once in 8,000 tables
 OUTERMOST = 8  # distinct values on each side, where unrepeated rows lie alone
 REPEATS = 4.5
+FILTERED, REPEATED = "No estimate is within", "Even the rarest values count"  # how the notes start
 
 
 def selection_notes(sample: Sample) -> list[Note]:
@@ -27,7 +28,7 @@ def selection_notes(sample: Sample) -> list[Note]:
     if near / math.expm1(WINDOW * steepest) < MISSING_ROWS:
         return []
     text = (
-        f"No estimate is within {cut:.2g} standard errors of 0, so the table seems to hold only "
+        f"{FILTERED} {cut:.2g} standard errors of 0, so the table seems to hold only "
         "significant rows. Selection makes their effects look larger than they are, and is not "
         "undone here. Fit the whole table, and select afterwards."
     )
@@ -45,8 +46,14 @@ def repetition_notes(sample: Sample) -> list[Note]:
     if repeats < REPEATS or any(gap.max() / 2.5 < gap.min() for gap in gaps):
         return []
     text = (
-        f"Even the rarest values count about {repeats:,.0f} times each, so the fit takes chance "
+        f"{REPEATED} about {repeats:,.0f} times each, so the fit takes chance "
         "for detail. If rows are repeated, as after a join, drop the copies. If there are weights, "
-        "they must count rows: scale survey weights so that their mean is 1."
+        "they must count rows: pass survey weights as sampling_weights=, or with "
+        "--sampling-weight-column."
     )
     return [Note(text, doubtful=True)]
+
+
+def is_about_the_table(note: Note) -> bool:
+    """Tell whether a note is one of these two, which residuals give no ground for."""
+    return note.text.startswith((FILTERED, REPEATED))

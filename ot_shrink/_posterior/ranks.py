@@ -22,16 +22,15 @@ NEGLIGIBLE = 1e-7  # of a posterior's mass
 
 @dataclass(frozen=True, eq=False)
 class Ranks:
-    """The expected ranks under a model whose pooled law is ``law``."""
+    """The expected ranks under models whose pooled law is ``law``."""
 
-    model: RowModel
     law: Cdf
     _tables: dict[Region, tuple[Floats, Floats, Floats]] = field(default_factory=dict)
 
-    def __call__(self, y: Floats, sigma: Floats) -> Floats:
+    def __call__(self, model: RowModel, y: Floats, sigma: Floats) -> Floats:
         # Rows without noise, or far from all others, keep the rank of their value.
-        out = np.where(np.isfinite(sigma), self.law.mid_cdf(self.model.support.held(y)), np.nan)
-        for rows, posteriors, *_, region in self.model.batches(y, sigma):
+        out = np.where(np.isfinite(sigma), self.law.mid_cdf(model.support.held(y)), np.nan)
+        for rows, posteriors, *_, region in model.batches(y, sigma):
             if region is None:
                 continue
             if region not in self._tables:
@@ -41,7 +40,7 @@ class Ranks:
             weights, means, sds = posteriors.components[row, :, k].T
             (columns, along), (levels, across) = neighbours(means, knots), neighbours(sds, blurs)
             ranks = np.sum(across[:, None] * along * table[levels[:, None], columns], axis=(0, 1))
-            at_null = self.law.mid_cdf(np.array(self.model.support.null or 0.0))
+            at_null = self.law.mid_cdf(np.array(model.support.null or 0.0))
             out[rows] = (
                 np.bincount(row, weights * ranks, len(rows)) + posteriors.null_mass * at_null
             )

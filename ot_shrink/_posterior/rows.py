@@ -44,11 +44,24 @@ class RowModel:
         """Return the standard deviations."""
         out = np.where(_is_exact(y, sigma), 0.0, np.nan)
         for rows, posteriors, to_scale, from_scale, _ in self.batches(y, sigma):
-            ends = self.support.low, self.support.high
-            low, high = (to_scale(np.full(1, end))[0] if np.isfinite(end) else end for end in ends)
-            mean, variance = posteriors.moments(low, high)
+            mean, variance = posteriors.moments(*self._ends(to_scale))
             sd = np.sqrt(variance)
             out[rows] = from_scale(mean + sd) / 2 - from_scale(mean - sd) / 2
+        return out
+
+    def mean(self, y: Floats, sigma: Floats) -> Floats:
+        """Return the means, if no region's scale is curved."""
+        out = np.where(_is_exact(y, sigma), y, np.nan)
+        for rows, posteriors, to_scale, from_scale, _ in self.batches(y, sigma):
+            out[rows] = from_scale(posteriors.moments(*self._ends(to_scale))[0])
+        return self.support.held(out)
+
+    def mean_of(self, link: Callable[[Floats], Floats], y: Floats, sigma: Floats) -> Floats:
+        """Return the means of a smooth function of the signal."""
+        out = link(np.where(_is_exact(y, sigma), y, np.nan))
+        for batch in self.batches(y, sigma):
+            signals = partial(_composed, link, batch.from_scale)
+            out[batch.rows] = batch.posteriors.moments_of(signals)[0]
         return out
 
     def std_of(self, link: Callable[[Floats], Floats], y: Floats, sigma: Floats) -> Floats:
@@ -110,6 +123,10 @@ class RowModel:
                 some = slice(start, start + step)
                 posteriors = _updated(region, values[some], sizes[some])
                 yield Batch(rows[some], posteriors, region.to_scale, region.from_scale, region)
+
+    def _ends(self, to_scale: Callable[[Floats], Floats]) -> list[float]:
+        ends = self.support.low, self.support.high
+        return [to_scale(np.full(1, end))[0] if np.isfinite(end) else end for end in ends]
 
     def _flat(self, y: Floats, sigma: Floats, rows: Indices) -> Iterator[Batch]:
         """Yield normal posteriors in their own units, in which a bound differs from row to row."""

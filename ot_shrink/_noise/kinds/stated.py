@@ -1,11 +1,12 @@
 """A noise as the user states it: a kind, and a number or a column for each of its arguments."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ot_shrink._input.arrays import as_floats, refuse
+from ot_shrink._input.covariates import Covariates
 from ot_shrink._input.rows import (
     BLOCK_ROWS,
     Block,
@@ -16,6 +17,7 @@ from ot_shrink._input.rows import (
     require_same_length,
 )
 from ot_shrink._input.series import is_dask, require_same_index
+from ot_shrink._input.wide import WideRows
 from ot_shrink._noise.kinds.kind import GAUSSIAN, Fault, Kind
 from ot_shrink._types import Floats
 
@@ -41,6 +43,8 @@ class Given:
 
     kind: Kind
     columns: dict[str, Any]  # each of the kind's arguments
+    sampling: Any = None  # the sampling weights
+    covariates: Covariates | None = None
 
     @classmethod
     def of(cls, sigma: Any) -> "Given":
@@ -53,12 +57,12 @@ class Given:
     @property
     def per_row(self) -> dict[str, Any]:
         """The columns that are not one number."""
-        return {name: c for name, c in self.columns.items() if not isinstance(c, float)}
+        return self._noise_columns | self._further_columns
 
     @property
     def common_size(self) -> float | None:
         """The size of every row's noise, if all that is given is numbers."""
-        if self.per_row or not self.kind.has_common_size:
+        if self._noise_columns or not self.kind.has_common_size:
             return None
         numbers = {name: np.array(value) for name, value in self.columns.items()}
         missing = np.array(np.nan)
@@ -72,10 +76,30 @@ class Given:
 
     def with_pieces(self, pieces: tuple[Any, ...] | list[Any]) -> "Given":
         """Return the same, with these in place of the `per_row` columns."""
-        return Given(self.kind, self.columns | dict(zip(self.per_row, pieces, strict=True)))
+        new = dict(zip(self.per_row, pieces, strict=True))
+        columns = self.columns | {name: new.pop(name) for name in self._noise_columns}
+        sampling = new.pop("sampling_weights", None)
+        covariates = self.covariates and self.covariates.with_pieces(list(new.values()))
+        return replace(self, columns=columns, sampling=sampling, covariates=covariates)
 
     def rows(self, y: Any, weights: Any = None, start: int = 0, name: str = "y") -> Rows:
         """Return the rows on the kind's working scale. Nothing may be Dask's."""
+        rows = self._measured(y, weights, start, name)
+        if not self._further_columns:
+            return rows
+        require_same_index(**{name: y}, **self.per_row, weights=weights)
+        return WideRows.of(rows, self.sampling, self.covariates)
+
+    @property
+    def _noise_columns(self) -> dict[str, Any]:
+        return {name: c for name, c in self.columns.items() if not isinstance(c, float)}
+
+    @property
+    def _further_columns(self) -> dict[str, Any]:
+        sampling = {} if self.sampling is None else {"sampling_weights": self.sampling}
+        return sampling | (self.covariates.per_row if self.covariates else {})
+
+    def _measured(self, y: Any, weights: Any, start: int, name: str) -> Rows:
         if self.kind == GAUSSIAN:
             return checked_rows(y, self.columns["sigma"], weights, start, name)
         require_same_index(**{name: y}, **self.columns, weights=weights)

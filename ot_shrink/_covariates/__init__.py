@@ -1,0 +1,1 @@
+"""A signal whose mean follows known columns: a regression, and the usual fit of what it leaves."""

@@ -1,0 +1,140 @@
+"""The fit with covariates: the regression, the model of its residuals, and the whole law."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ot_shrink._covariates.adjustment import Adjustment, placed
+from ot_shrink._covariates.least_squares import regressed
+from ot_shrink._covariates.regression import Regression
+from ot_shrink._covariates.survey import surveyed
+from ot_shrink._covariates.whole_law import dealing, whole_law
+from ot_shrink._input.rows import Block
+from ot_shrink._laws.cdf import Cdf
+from ot_shrink._map.findings import collapse
+from ot_shrink._map.method import Method
+from ot_shrink._map.model import Model, fit_model
+from ot_shrink._noise.kinds.kind import GAUSSIAN, Kind
+from ot_shrink._noise.selection import is_about_the_table
+from ot_shrink._noise.shape import Shape
+from ot_shrink._noise.tiers import tiers
+from ot_shrink._notes import Note
+from ot_shrink._prior.support import ANYWHERE
+from ot_shrink._state import State
+from ot_shrink._summary.derived import Derived
+from ot_shrink._summary.passes import Source, summarise
+from ot_shrink._summary.points import Points
+from ot_shrink._summary.sample import Sample
+
+MAX_LEVERAGE = 0.9  # a row that all but sets its own mean has no residual left to restore
+MOST_NAMED = 8  # covariates in one note
+
+
+@dataclass(frozen=True)
+class _Unlinked(Kind):
+    """The noise of another kind, as the residuals on its working scale have it."""
+
+    is_gaussian = False
+
+    kind: Kind = GAUSSIAN
+
+    @property
+    def shape(self) -> Shape:
+        return self.kind.shape
+
+
+def require_served(method: Method) -> None:
+    """Refuse the options that do not go with covariates."""
+    if method.support.null is not None:
+        raise ValueError(
+            "covariates do not go with a null, since they move each row's law off it; use "
+            "covariates with bounds, or the null without covariates"
+        )
+    if method.needs_signal:
+        raise ValueError(
+            f"covariates need the fitted law's own map, which scores={method.scores!r} with "
+            f"order={method.order!r} is not; use scores='auto', and order='auto' or math.inf"
+        )
+
+
+def with_covariates(state: State, source: Source, sample: Sample, named: bool) -> State:
+    """Add the covariates to a fit without them. If they say nothing, that fit serves as it is."""
+    method, plain = state.method, state.model
+    kind, noisy = method.kind, sample[sample.sigmas > 0]
+    terms, notes = surveyed(source, sample.count)
+    if not len(noisy):
+        regression = Regression(terms, named, 0.0, 1.0)
+        return replace(state, model=_noted(plain, notes), regression=regression)
+    if not kind.is_exact and len(silent := tiers(noisy).uninformative):
+        sample = sample[sample.sigmas < silent.sigmas.min()]
+    regression = regressed(source, terms, named, kind, sample)
+    notes = [_described(regression), *notes]
+    if not any(term.matters for term in regression.terms):
+        return replace(state, model=_noted(plain, notes), regression=regression)
+
+    inner = GAUSSIAN if kind.is_gaussian else _Unlinked(kind)
+    rows = Derived(source, partial(_residuals, regression, kind, source.common_sigma))
+    residuals = fit_model(summarise(rows), replace(method, support=ANYWHERE, kind=inner), True)
+    x = np.clip(residuals.law.x / regression.unit, -1e70, 1e70)
+    variance = Points(x[1:] / 2 + x[:-1] / 2, np.diff(residuals.law.p)).variance
+    ends = np.zeros(1), np.zeros(1)
+    adjustment = Adjustment(kind, regression, residuals, min(variance, regression.variance), *ends)
+    law = whole_law(source, adjustment)
+    adjustment = dealing(source, adjustment, law)
+
+    law = Cdf(method.link.working_support.held(regression.working(law.x)), law.p)
+    notes += _of_residuals(residuals, inner, kind) + _of_rows(plain)
+    model = replace(plain, law=law, detail="with covariates", notes=tuple(dict.fromkeys(notes)))
+    return replace(state, model=model, regression=regression, adjustment=adjustment)
+
+
+def _residuals(
+    regression: Regression, kind: Kind, common_sigma: float | None, block: Block
+) -> Block:
+    """Return the residuals, at the size that they would have if no row had drawn its own mean."""
+    rows = placed(regression, kind, common_sigma, block)
+    leverage = rows.doubt / (regression.variance + rows.noise + rows.unknown)
+    restored = rows.residuals / np.sqrt(1 - np.minimum(leverage, MAX_LEVERAGE))
+    stretched = regression.stretched
+    return Block(stretched(restored), stretched(rows.sizes), block.weights, block.start)
+
+
+def _noted(model: Model, notes: list[Note]) -> Model:
+    return replace(model, notes=(*model.notes, *notes))
+
+
+def _described(regression: Regression) -> Note:
+    def listed(matters: bool) -> str:
+        names = [f"{t.name!r:.60}" for t in regression.terms if t.matters == matters]
+        rest = len(names) - MOST_NAMED
+        return ", ".join(names[:MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
+
+    used, unused = listed(True), listed(False)
+    said = [f"The signal's mean follows the covariates {used}."] if used else []
+    said += [f"Left out, for want of evidence: the covariates {unused}."] if unused else []
+    return Note(" ".join(said))
+
+
+def _of_residuals(residuals: Model, inner: Kind, kind: Kind) -> list[Note]:
+    """Return the notes on the residuals. That they show no signal is here no cause for doubt."""
+    law = residuals.detail.removeprefix("signal law: ").removesuffix(" signal")
+    notes = [Note(f"The law of what the covariates leave is {law}.")]
+    notes += [Note(kind.described)] if kind.described else []
+    explained = Note("The covariates and the noise explain all of the spread of y.")
+    for note in residuals.notes[1:]:
+        if not is_about_the_table(note):
+            notes.append(explained if note == collapse(inner) else note)
+    return notes
+
+
+def _of_rows(plain: Model) -> list[Note]:
+    """Return the doubts that only the rows as given can raise."""
+    notes = [note for note in plain.notes if is_about_the_table(note)]
+    if any(region.noise.from_estimate for region in plain.regions):
+        text = (
+            "The standard errors seem to be worked out from the estimates, which a fit with "
+            "covariates does not allow for. Pass the counts, with Binomial or Poisson noise."
+        )
+        notes.append(Note(text, doubtful=True))
+    return notes
