@@ -85,7 +85,8 @@ def _posteriors(
     centres, blurs = grid[1:] / 2 + grid[:-1] / 2, np.diff(grid) ** 2 / 6
     x, own = frame.signals(centres), frame.signals(support.held(knots))
     deviances = frame.deviance(knots[:, None], centres)
-    gaps = x - own[:, None]
+    origin = x[len(x) // 2]
+    powers = np.vander(x - origin, 3, increasing=True)
     (columns, along), (at, across) = (
         neighbours(sample.values, knots),
         neighbours(sample.sigmas, levels),
@@ -99,14 +100,13 @@ def _posteriors(
             law = prior.at(size)
             below, above = law.tails(grid[[0, -1]])[:2].diagonal()
             masses = np.r_[below, law.masses(grid[1:-1]), above] + 1e-100
-        posterior = blurred_likelihoods(deviances, size**2, blurs) * masses
-        posterior /= posterior.sum(axis=1, keepdims=True)
-        total += rows[k].sum() * masses, rows[k] @ posterior
-        posterior *= gaps
-        pull, square = posterior.sum(axis=1), np.einsum("ij,ij->i", posterior, gaps)
+        likelihoods = blurred_likelihoods(deviances, size**2, blurs)
+        density, first, second = (likelihoods @ (masses[:, None] * powers)).T
+        total += rows[k].sum() * masses, masses * (rows[k] / density @ likelihoods)
+        mean, sd = first / density, np.sqrt(np.abs(second / density - (first / density) ** 2))
         # Where the noise is far below the grid's step, the grid would move a row more than it does.
         resolved = 1 / (1 + (np.interp(knots, centres, np.diff(grid)) / (2 * size)) ** 2)
-        means[k], sds[k] = own + resolved * pull, resolved * np.sqrt(np.abs(square - pull**2))
+        means[k], sds[k] = own + resolved * (origin + mean - own), resolved * sd
     return means, sds, total
 
 

@@ -80,5 +80,7 @@ class Frame:
 def blurred_likelihoods(deviances: Floats, variances: Floats | float, blurs: Floats) -> Floats:
     """Return likelihoods that are widened by these variances, and keep their integrals."""
     total = variances + blurs
-    exponents = np.maximum(deviances * (-0.5 / total), LEAST_EXPONENT)
-    return np.asarray(np.exp(exponents) * np.sqrt(variances / total))
+    found: Floats = deviances * (-0.5 / total)
+    np.exp(np.maximum(found, LEAST_EXPONENT, out=found), out=found)
+    found *= np.sqrt(variances / total)
+    return found

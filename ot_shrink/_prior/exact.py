@@ -26,7 +26,7 @@ class Matrix(NamedTuple):
     """The arguments of c/likelihood.h that a Gaussian likelihood does without."""
 
     nodes: Floats  # (3, nodes): their places, the variances of their blur, and their steps
-    likelihoods: Floats  # (points, nodes)
+    likelihoods: Floats  # (nodes, points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +70,11 @@ class Observed:
         blurs = np.maximum(own_step**2 - self.variances[:, None], 0)
         deviances = self.frame.deviance(self.values[:, None], signals)
         found = blurred_likelihoods(deviances, self.variances[:, None], blurs)
-        # Taking the second difference off undoes the nodes' blur.
-        sharper = found[:, 1:-1] - BLUR**2 / 2 * np.diff(found, 2)
-        found[:, 1:-1] = np.maximum(sharper, found[:, 1:-1] / 20)
+        # These differences undo the nodes' blur, to the fourth order.
+        bends, half = np.diff(found, 2), BLUR**2 / 2
+        change = half * ((1 / 12 + half / 2) * np.diff(bends, 2) - bends[:, 1:-1])
+        found[:, 2:-2] = np.maximum(found[:, 2:-2] + change, found[:, 2:-2] / 20)
         # A law may put an atom on an edge, but not a tail beyond it.
         beyond = np.maximum(low - signals, signals - high) / widths.min(axis=1, keepdims=True)
         found[beyond > 1.5 * PAST_EDGE] *= 1e-3
-        return Matrix(np.array([nodes, (BLUR * steps) ** 2, steps]), found)
+        return Matrix(np.array([nodes, (BLUR * steps) ** 2, steps]), found.T.copy())

@@ -9,7 +9,7 @@ from ot_shrink._noise.noise import Noise
 from ot_shrink._prior import bounded, conjugate, gaussians, logspline, null_forms, stretch
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.blend import Blend
-from ot_shrink._prior.family import Fit, best
+from ot_shrink._prior.family import CONTENDER, Fit, best
 from ot_shrink._prior.noise_form import likelier_noise
 from ot_shrink._prior.support import Support
 from ot_shrink._prior.trend import Trend, inequality
@@ -102,7 +102,8 @@ def _finished(fit: Fit) -> Fit:
 
 
 def _laws(bins: Bins, trend: Trend, to_beat: float) -> list[Fit]:
-    fits = stretch.search(bins) + (conjugate.search(bins) if bins.observed else [])
+    fits = conjugate.search(bins) if bins.observed else []
+    fits += stretch.search(bins, best(fits).evidence if fits else -math.inf)
     if not trend.terms:
         return fits + _other_families(bins, max(to_beat, best(fits).evidence))
     # A moving mean may be a moving law, or a changing mix of parts that stay put.
@@ -117,7 +118,7 @@ def _laws(bins: Bins, trend: Trend, to_beat: float) -> list[Fit]:
 def _other_families(bins: Bins, to_beat: float) -> list[Fit]:
     fits = gaussians.search(bins, to_beat)
     sparse = [fit for fit in fits if fit.family.atoms == 1 < len(fit.law.weights)]
-    if sparse:
+    if sparse and best(sparse).evidence > to_beat - (CONTENDER if bins.observed else math.inf):
         fits += stretch.search_with_atom(bins, best(sparse).law)
     return fits + logspline.search(bins, max(to_beat, best(fits).evidence))
 

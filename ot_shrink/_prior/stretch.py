@@ -33,10 +33,10 @@ LOG_ODDS = -1.4  # for each penalty
 ATOM_COST = 3.5  # an atom also fits a mere peak, and then does harm
 
 
-def search(bins: Bins) -> list[Fit]:
-    """Fit the family, from its smoothest."""
+def search(bins: Bins, to_beat: float = -math.inf) -> list[Fit]:
+    """Fit the family, from its smoothest, while it may catch up with the evidence ``to_beat``."""
     family, roughness = _family(bins, bins.normal[0], bins.scale)
-    return family.fit_path(bins, _start(bins), PENALTIES[:, None, None] * roughness)
+    return family.fit_path(bins, _start(bins), PENALTIES[:, None, None] * roughness, to_beat)
 
 
 def search_with_atom(bins: Bins, guess: Mixture) -> list[Fit]:

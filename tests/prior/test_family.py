@@ -46,7 +46,7 @@ def log_posterior(model, bins, theta):
             (nodes, blurs, steps), likelihoods = bins.matrix
             spreads = np.sqrt(sds**2 + blurs[:, None])
             masses = steps * (norm.pdf(nodes[:, None], means, spreads) @ weights)
-            total += bins.weights[group] @ np.log(likelihoods[group] @ masses / masses.sum())
+            total += bins.weights[group] @ np.log(masses @ likelihoods[:, group] / masses.sum())
             continue
         noise = bins.shape.sds[:, None] ** 2 * bins.variances[group, None, None]
         terms = norm.logpdf(bins.values[group, None, None], means, np.sqrt(sds**2 + noise))
@@ -149,5 +149,4 @@ def test_matrix_gives_the_exact_likelihood_of_counts():
     rates = exposure * u**2 / 4
     exact = np.exp(xlogy(counts, rates / np.maximum(counts, 1e-9)) + counts - rates)
     expected = exact @ norm.pdf(u, 2.6, 0.6) * step
-    usual = expected > 1e-3
-    np.testing.assert_allclose((likelihoods @ masses)[usual], expected[usual], rtol=0.01)
+    np.testing.assert_allclose(masses @ likelihoods, expected, rtol=0.01, atol=1e-4)

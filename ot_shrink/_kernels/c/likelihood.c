@@ -102,11 +102,11 @@ static void move_to_nodes(Group *g, Matrix *matrix, const Problem *p, ptrdiff_t 
 {
     const int nodes = p->nodes;
     *matrix = (Matrix){
-        .entry = p->matrix + first * nodes, .count = g->count, .step = p->node + 2 * nodes,
-        .rows = g->points, .nodes = nodes,
+        .entry = p->matrix + first, .count = g->count, .step = p->node + 2 * nodes,
+        .stride = p->start[p->groups], .rows = g->points, .nodes = nodes,
     };
     matrix->mass = take(memory, nodes), matrix->expected = take(memory, nodes);
-    matrix->likelihood = take(memory, matrix->rows);
+    matrix->likelihood = take(memory, matrix->rows), matrix->weight = take(memory, matrix->rows);
     g->value = p->node, g->variance = p->node + nodes, g->count = matrix->expected;
     g->points = nodes, g->matrix = matrix;
 }
@@ -116,7 +116,7 @@ Mode OTS_NAME(find_mode)(const Problem *p, double *theta, double tolerance, int 
 {
     const ptrdiff_t m = p->components, rows = p->start[p->groups], d = p->parameters;
     const ptrdiff_t n = p->matrix ? p->groups * p->nodes : rows; /* where densities are needed */
-    const ptrdiff_t doubles = (2 * m + 7 + d) * n + (d + 2) * rows + m * d + m + 5 * d + 3 * d * d;
+    const ptrdiff_t doubles = (2 * m + 7 + d) * n + (d + 3) * rows + m * d + m + 5 * d + 3 * d * d;
     Group *groups = malloc(p->groups * (sizeof(Group) + sizeof(Matrix)) + doubles * sizeof(double));
     if (!groups)
         return (Mode){.steps = -1};

@@ -12,7 +12,7 @@
  *
  * Any other noise is a matrix of likelihoods. The mixture is then seen through Gaussian noise only
  * at some nodes, which all groups share. That gives each node a mass: its density times its step,
- * normalised. A point's likelihood is its row of the matrix, times those masses. */
+ * normalised. A point's likelihood is its column of the matrix, times those masses. */
 #ifndef OTS_LIKELIHOOD_H
 #define OTS_LIKELIHOOD_H
 
@@ -26,7 +26,7 @@ typedef struct {
     const double *chain;                    /* (components, components), or NULL for zero */
     const double *precision;                /* (parameters, parameters), of the prior */
     const double *node;                     /* (3, nodes): value, variance and step; or NULL */
-    const double *matrix;                   /* (points, nodes) */
+    const double *matrix;                   /* (nodes, points) */
     int groups, components, parameters, nodes;
 } Problem;
 

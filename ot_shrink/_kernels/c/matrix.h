@@ -1,4 +1,4 @@
-/* One group's rows of a Problem's matrix, which turns masses at the nodes into likelihoods.
+/* One group's part of a Problem's matrix, which turns masses at nodes into rows' likelihoods.
  *
  * With each node's expected number of rows as its count, the nodes have the rows' gradient, and all
  * of their Hessian but the squared scores. Dividing by the total mass acts as one more row, of
@@ -12,11 +12,27 @@
 #include "exp.h"
 
 typedef struct {
-    const double *entry, *count, *step; /* (rows, nodes), (rows,) and (nodes,) */
+    const double *entry, *count, *step; /* (nodes, stride), (rows,) and (nodes,) */
+    ptrdiff_t stride;
     int rows, nodes;
-    double *mass, *expected; /* (nodes,) */
-    double *likelihood;      /* (rows,) */
+    double *mass, *expected;     /* (nodes,) */
+    double *likelihood, *weight; /* (rows,) */
 } Matrix;
+
+/* Fill `out` (rows,) with each row's product with a vector on the nodes. */
+static void mix(const Matrix *m, const double *vector, double *restrict out)
+{
+    const ptrdiff_t s = m->stride;
+    int g = 0;
+    memset(out, 0, m->rows * sizeof(double));
+    for (; g + 4 <= m->nodes; g += 4) { /* four at a time, to spare the loads and stores of `out` */
+        const double *e = m->entry + g * s, *v = vector + g;
+        for (int j = 0; j < m->rows; j++)
+            out[j] += v[0] * e[j] + v[1] * e[s + j] + v[2] * e[2 * s + j] + v[3] * e[3 * s + j];
+    }
+    for (; g < m->nodes; g++)
+        add_scaled(out, vector[g], m->entry + g * s, m->rows);
+}
 
 /* The density at a node is density * exp(shift). */
 static double matrix_log_likelihood(Matrix *m, const double *density, const double *shift)
@@ -28,10 +44,9 @@ static double matrix_log_likelihood(Matrix *m, const double *density, const doub
         total += m->mass[g];
     for (int g = 0; g < m->nodes; g++)
         m->mass[g] /= total;
-    for (int j = 0; j < m->rows; j++) {
-        m->likelihood[j] = dot(m->entry + (ptrdiff_t)j * m->nodes, m->mass, m->nodes) + 1e-250;
-        sum += m->count[j] * log(m->likelihood[j]);
-    }
+    mix(m, m->mass, m->likelihood);
+    for (int j = 0; j < m->rows; j++)
+        sum += m->count[j] * log(m->likelihood[j] += 1e-250);
     return sum;
 }
 
@@ -39,29 +54,26 @@ static double matrix_log_likelihood(Matrix *m, const double *density, const doub
 static void set_expected_counts(Matrix *m)
 {
     double total = 0;
-    memset(m->expected, 0, m->nodes * sizeof(double));
     for (int j = 0; j < m->rows; j++) {
-        const double *row = m->entry + (ptrdiff_t)j * m->nodes;
-        add_scaled(m->expected, m->count[j] / m->likelihood[j], row, m->nodes);
+        m->weight[j] = m->count[j] / m->likelihood[j];
         total += m->count[j];
     }
     for (int g = 0; g < m->nodes; g++)
-        m->expected[g] = m->mass[g] * (m->expected[g] - total);
+        m->expected[g] = m->mass[g] * (dot(m->entry + g * m->stride, m->weight, m->rows) - total);
 }
 
 /* Fill `mixed` (parameters, rows) from the nodes' `scores` (parameters, nodes), spoiling those. */
 static void mix_scores(const Matrix *m, double *scores, int parameters, double *mixed)
 {
-    for (int a = 0; a < parameters; a++) {
-        double *score = scores + a * m->nodes;
-        const double mean = dot(score, m->mass, m->nodes);
+    for (int j = 0; j < m->rows; j++)
+        m->weight[j] = 1 / m->likelihood[j];
+    for (int a = 0; a < parameters; a++, scores += m->nodes, mixed += m->rows) {
+        const double mean = dot(scores, m->mass, m->nodes);
         for (int g = 0; g < m->nodes; g++)
-            score[g] = m->mass[g] * (score[g] - mean);
-    }
-    for (int j = 0; j < m->rows; j++) {
-        const double *row = m->entry + (ptrdiff_t)j * m->nodes, inverse = 1 / m->likelihood[j];
-        for (int a = 0; a < parameters; a++)
-            mixed[a * m->rows + j] = inverse * dot(row, scores + a * m->nodes, m->nodes);
+            scores[g] = m->mass[g] * (scores[g] - mean);
+        mix(m, scores, mixed);
+        for (int j = 0; j < m->rows; j++)
+            mixed[j] *= m->weight[j];
     }
 }
 
