@@ -43,7 +43,8 @@ sanitize: .venv/with-test
 		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
 		build/sanitized/bin/python -P -m pytest --capture=sys \
 		tests/command/tables/test_spans.py tests/command/tables/test_text_reader.py \
-		tests/hierarchy/kde tests/hierarchy/series tests/laws tests/summary tests/map tests/prior
+		tests/hierarchy/kde tests/hierarchy/series tests/laws tests/summary tests/map tests/prior \
+		tests/posterior
 
 clean:
 	rm -rf .venv build demo .asv

@@ -21,6 +21,7 @@ import real_cases
 import unequal_panel
 from baselines import gaussian_mixture
 from error_bars import on_intervals, on_rows
+from noise_kinds import on_noise_kinds
 from panel import w2
 from real_cases import linear
 from report import geometric_mean, show
@@ -134,6 +135,7 @@ STUDIES = {
     "laws": on_other_laws,
     "unequal": on_unequal_noise,
     "real": on_real_data,
+    "kinds": on_noise_kinds,
     "rows": on_rows,
     "intervals": on_intervals,
 }
@@ -144,5 +146,6 @@ if __name__ == "__main__":
     names = parser.parse_args().names or STUDIES
     if unknown := set(names) - set(STUDIES):
         parser.error(f"no study is called {unknown.pop()}; choose from {', '.join(STUDIES)}")
+    warnings.simplefilter("ignore", ots.FitWarning)  # some cells are meant to draw them
     for name in names:
         STUDIES[name]()

@@ -16,7 +16,7 @@ import numpy as np
 from KDEpy import FFTKDE
 from real_cases import linear
 from scipy.stats import gaussian_kde
-from suite.data import SIGMA, noisy_values, unequal_sigmas
+from suite.data import SIGMA, counted, noisy_values, unequal_sigmas
 from threadpoolctl import threadpool_limits
 
 import ot_shrink as ots
@@ -36,6 +36,12 @@ def race(label, ours, peer_name, peer, repeats, target):
     verdict = f"{target:g}, {'met' if ratio >= target else 'MISSED'}"
     times = " | ".join(f"{1e3 * seconds:.1f}" for seconds in best)
     print(f"| {label} | {peer_name} | {times} | {ratio:.2f} | {verdict} |", flush=True)
+
+
+def yardstick():
+    """Return a unit of work: `np.interp` of 5e5 normal values on 4,096 knots."""
+    knots = np.linspace(-5, 5, 4096)
+    return partial(np.interp, np.random.default_rng(0).normal(size=500_000), knots, knots**2)
 
 
 def each_path():
@@ -112,9 +118,14 @@ def denoise_large(repeats):
 
 def denoise_small(repeats):
     ours = partial(ots.denoise, noisy_values(10_000), SIGMA, workers=1)
-    knots = np.linspace(0, 1, 4096)
-    peer = partial(np.interp, np.random.default_rng(0).random(500_000), knots, knots**2)
-    race("`denoise`, n = 1e4", ours, "`np.interp`, 5e5 values on 4096 knots", peer, repeats, 1)
+    race("`denoise`, n = 1e4", ours, "Yardstick", yardstick(), repeats, 1)
+
+
+def counts(repeats):
+    for exponent, most in (4, 1.5), (7, 20):
+        for name, (y, noise) in counted(10**exponent).items():
+            ours, label = partial(ots.denoise, y, noise, workers=1), f"{name}, n = 1e{exponent}"
+            race(f"`denoise`, {label}", ours, "Yardstick", yardstick(), repeats, round(1 / most, 2))
 
 
 def threads(repeats):
@@ -128,7 +139,7 @@ def threads(repeats):
 
 COMPARISONS = {
     run.__name__.replace("_", "-"): run
-    for run in (exact_kde, fast_kde, terms, denoise_large, denoise_small, threads)
+    for run in (exact_kde, fast_kde, terms, denoise_large, denoise_small, counts, threads)
 }
 
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+import ot_shrink as ots
+
 SIZES = [10**power for power in range(3, 8)]
 SIGMA = 0.5
 
@@ -20,3 +22,13 @@ def noisy_values(n, sigma=SIGMA):
 def unequal_sigmas(n):
     """Return n noise levels that span a factor of four."""
     return np.random.default_rng(1).uniform(SIGMA / 2, 2 * SIGMA, n)
+
+
+def counted(n):
+    """Return counts and their noise, by name. Trials and exposures span a factor of 100."""
+    rng = np.random.default_rng(3)
+    trials, exposure = np.rint(5 * 100 ** rng.random(n)), 0.3 * 100 ** rng.random(n)
+    return {
+        "Binomial": (rng.binomial(trials.astype(int), rng.beta(4, 8, n)), ots.Binomial(trials)),
+        "Poisson": (rng.poisson(exposure * rng.gamma(3, 1 / 3, n)), ots.Poisson(exposure)),
+    }

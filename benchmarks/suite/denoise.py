@@ -6,7 +6,7 @@ import numpy as np
 
 import ot_shrink as ots
 
-from .data import SIGMA, SIZES, noisy_values, unequal_sigmas
+from .data import SIGMA, SIZES, counted, noisy_values, unequal_sigmas
 
 
 class Estimators:
@@ -34,6 +34,36 @@ class UnequalNoise:
         ots.denoise(self.y, self.sigma, workers=1)
 
     peakmem_denoise = time_denoise
+
+
+class Counts:
+    params = (SIZES, ["Binomial", "Poisson"])
+    param_names = ("n", "noise")
+
+    def setup(self, n, noise):
+        self.rows = counted(n)[noise]
+
+    def time_denoise(self, n, noise):
+        ots.denoise(*self.rows, workers=1)
+
+    peakmem_denoise = time_denoise
+
+
+class Answers:
+    def setup(self):
+        sigma = unequal_sigmas(100_000)
+        y = noisy_values(100_000, sigma)
+        self.denoiser = ots.fit(y, sigma, null=0, workers=1)
+        self.posterior = self.denoiser.posterior(y, sigma)
+
+    def time_interval(self):
+        self.posterior.interval()
+
+    def time_lfsr(self):
+        self.posterior.lfsr()
+
+    def time_summary(self):
+        self.denoiser.summary()
 
 
 class Weighted:

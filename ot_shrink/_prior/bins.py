@@ -19,6 +19,7 @@ from ot_shrink._summary.points import Points
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats, Indices
 
+SITE_TERM_COST = 1.0  # further, in log evidence: the sites' own errors vary with the size
 SITE_ROUNDS = 3  # of updating the sites and their prior in turn
 
 
@@ -45,7 +46,8 @@ class Bins(Points):
     def without(self, trend: Trend) -> "Bins":
         """Return the noisy values of U, where the signal is m(sigma) + s(sigma) U."""
         location, scale = trend.at(self.sigmas)
-        jacobian = 0.0 if self.observed else float(self.weights @ np.log(scale))
+        # An exact likelihood is of the rows as they were, and so needs no Jacobian.
+        cost = SITE_TERM_COST * trend.terms if self.observed else self.weights @ np.log(scale)
         return replace(
             self,
             values=(self.values - location) / scale,
@@ -53,7 +55,7 @@ class Bins(Points):
             trend=trend,
             null=self.null
             and replace(self.null, positions=(self.null.positions - location) / scale),
-            log_odds=self.log_odds + trend.log_odds - jacobian,
+            log_odds=self.log_odds + trend.log_odds - float(cost),
         )
 
     def seen_through(self, frame: Frame) -> "Bins":

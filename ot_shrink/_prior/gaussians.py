@@ -29,7 +29,7 @@ MAX_COMPONENTS, MAX_SLOPED_COMPONENTS = 12, 5
 # Log prior odds. Real signals are seldom Gaussian mixtures, and such a fit to one that is not
 # invents humps, so each further component must earn more than its share of the evidence.
 # Under an exact likelihood, the laws of `conjugate` take the skew that humps would mimic.
-COMPONENT_COST, EXACT_COMPONENT_COST = 3.5, 2.0
+COMPONENT_COST, EXACT_COMPONENT_COST = 3.5, 1.25
 ATOM_COST = 1.0
 # Of a log weight, a mean in the signal's sds and a log sd, and then of their slopes.
 PRIOR_SDS = np.array([1.5, 2.0, 0.5, 1.5, 0.5, 0.3])
