@@ -67,7 +67,9 @@ def law(denoiser: Denoiser, *, level: float = 0.9, ax: Axes | None = None) -> Ax
     return ax
 
 
-def rows(denoiser: Denoiser, y: Any, sigma: Any = None, *, ax: Axes | None = None) -> Axes:
+def rows(
+    denoiser: Denoiser, y: Any, sigma: Any = None, *, covariates: Any = None, ax: Axes | None = None
+) -> Axes:
     """Draw each row's denoised value against its raw one, coloured by the size of its noise.
 
     With one noise for all rows, the map's 90% band takes the place of the colours. Of more than
@@ -77,7 +79,7 @@ def rows(denoiser: Denoiser, y: Any, sigma: Any = None, *, ax: Axes | None = Non
     ----------
     denoiser : Denoiser
         The result of `ot_shrink.fit` or `ot_shrink.load`.
-    y, sigma
+    y, sigma, covariates
         Rows, as for a call of the denoiser. Missing ones are left out.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
@@ -96,13 +98,21 @@ def rows(denoiser: Denoiser, y: Any, sigma: Any = None, *, ax: Axes | None = Non
     ['no change', 'σ = 1', '90% band of the map']
     """
     _require_denoiser(denoiser)
-    shown = Shown.of(denoiser, y, sigma)
+    shown = Shown.of(denoiser, y, sigma, covariates)
     ax = _new_axes() if ax is None else ax
     draw_rows(ax, denoiser, shown, 0.9, len(shown))
     return ax
 
 
-def check(denoiser: Denoiser, y: Any, sigma: Any = None, *, ax: Axes | None = None) -> Axes:
+def check(
+    denoiser: Denoiser,
+    y: Any,
+    sigma: Any = None,
+    *,
+    covariates: Any = None,
+    sampling_weights: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the rows against what the model expects, as a normal quantile plot.
 
     A row's score is its rank in the fitted law of signal plus noise, given its sigma, on the normal
@@ -117,8 +127,10 @@ def check(denoiser: Denoiser, y: Any, sigma: Any = None, *, ax: Axes | None = No
     ----------
     denoiser : Denoiser
         The result of `ot_shrink.fit` or `ot_shrink.load`.
-    y, sigma
+    y, sigma, covariates
         Rows, as for a call of the denoiser. Missing ones are left out.
+    sampling_weights : array-like, optional
+        After a fit with them, the model is that of the weighted rows, so pass them here too.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
 
@@ -136,7 +148,7 @@ def check(denoiser: Denoiser, y: Any, sigma: Any = None, *, ax: Axes | None = No
     ['95% range of chance', 'rows']
     """
     _require_denoiser(denoiser)
-    shown = Shown.of(denoiser, y, sigma)
+    shown = Shown.of(denoiser, y, sigma, covariates, sampling_weights)
     ax = _new_axes() if ax is None else ax
     draw_check(ax, denoiser, shown, len(shown))
     return ax
@@ -182,7 +194,12 @@ def distributions(y: ArrayLike, denoised: ArrayLike, *, ax: Axes | None = None) 
 
 
 def transport_map(
-    denoiser: Denoiser, *, sigma: Any = None, level: float = 0.9, ax: Axes | None = None
+    denoiser: Denoiser,
+    *,
+    sigma: Any = None,
+    covariates: Any = None,
+    level: float = 0.9,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw a fitted map over the bulk of its data, with a pointwise confidence band.
 
@@ -193,6 +210,8 @@ def transport_map(
     sigma : float or noise, optional
         After a fit with a noise for each row, the one whose map to draw, such as ``0.5`` or
         ``ots.Binomial(40)``. The default is a typical one.
+    covariates : array-like, mapping or DataFrame, optional
+        After a fit with them, those of one row. The default is typical ones.
     level : float
         The band's confidence level.
     ax : matplotlib.axes.Axes, optional
@@ -214,7 +233,7 @@ def transport_map(
     _require_denoiser(denoiser)
     level = confidence(level)
     ax = _new_axes() if ax is None else ax
-    draw_curve(ax, denoiser, sigma, level)
+    draw_curve(ax, denoiser, sigma, covariates, level)
     return ax
 
 

@@ -17,12 +17,17 @@ RNG, ROWS = np.random.default_rng(0), 2000
 TRIALS, YEARS = RNG.integers(1, 12, ROWS), RNG.uniform(0.3, 4, ROWS)
 RATE, X, SE = RNG.beta(2, 4, ROWS), RNG.normal(0, 0.6, ROWS), RNG.uniform(0.2, 0.6, ROWS)
 HITS, RATIO = RNG.binomial(TRIALS, RATE), np.exp(RNG.normal(X, SE))
+GROUPS = np.tile(np.arange(ROWS), 2)
+SKEWED = ots.group_means(np.exp(X / 2)[GROUPS] * RNG.gamma(4, 1 / 4, 2 * ROWS), GROUPS)
+LEVEL = ots.group_means(RNG.normal(X[GROUPS], 0.7), GROUPS)
 TABLES = {
     "binomial": (HITS, ots.Binomial(TRIALS)),
     "poisson": (RNG.poisson(3 * RATE * YEARS), ots.Poisson(YEARS)),
     "counts": (RNG.poisson(3 * RATE), ots.Poisson()),
     "student": (RNG.normal(X, SE), ots.Student(SE * np.sqrt(RNG.chisquare(3, ROWS) / 3), 3)),
     "laplace": (RNG.laplace(X, SE / 2**0.5), ots.Laplace(SE)),
+    "skewed records": (SKEWED.means, SKEWED.noise),
+    "level records": (LEVEL.means, LEVEL.noise),
     "ratios": (RATIO, ots.LogNormal(SE)),
 }
 
@@ -165,3 +170,37 @@ def test_odd_tables_are_drawn_without_warnings(y, noise):
     transport_map(d, ax=axes[3])
     figure.savefig(io.BytesIO(), dpi=20)
     assert axes[0].get_xlim()[0] < d.quantile(0.5) < axes[0].get_xlim()[1]
+
+
+@pytest.mark.parametrize("is_counts", [False, True])
+def test_rows_are_drawn_and_checked_given_their_covariates(is_counts):
+    rng = np.random.default_rng(1)
+    known = {"x": X, "kind": np.array(["a", "b"])[HITS % 2]}
+    signal = 2 + X + HITS % 2 + rng.normal(0, 0.3, ROWS)
+    y, noise = rng.normal(signal, 0.5), 0.5
+    if is_counts:
+        y, noise = rng.poisson(signal**2 / 4), ots.Poisson()
+    d = ots.fit(y, noise, covariates=known)
+    dots = rows(d, y, covariates=known, ax=new_axes()).collections[0].get_offsets()
+    np.testing.assert_allclose(np.sort(dots[:, 1]), np.sort(d(y, covariates=known)))
+    assert misfit(check(d, y, covariates=known, ax=new_axes())) < 0.2
+    assert misfit(check(d, y, covariates=known | {"x": -X}, ax=new_axes())) > 0.5
+    x, density = drawn(law(d, ax=new_axes()))["signal"].get_data()
+    assert np.trapezoid(x * density, x) == pytest.approx(y.mean(), rel=0.05)
+
+    raw, curve = transport_map(d, covariates=[1.0, "b"], ax=new_axes()).lines[0].get_data()
+    own = {"x": np.ones(len(raw)), "kind": ["b"] * len(raw)}
+    np.testing.assert_allclose(curve, d(raw, covariates=own))
+    assert transport_map(d, ax=new_axes()).lines[0].get_ydata().mean() < curve.mean()
+    with pytest.raises(ValueError, match="covariates are needed"):
+        check(d, y, ax=new_axes())
+
+
+def test_weighted_fit_is_drawn_over_and_checked_against_weighted_rows():
+    y, weights = np.log(RATIO), np.where(X > 0, 5.0, 1.0)
+    d = ots.fit(y, SE, sampling_weights=weights)
+    heights, edges, _ = drawn(law(d, ax=new_axes()))["raw values (weighted)"].get_data()
+    expected = np.histogram(y, edges, weights=weights, density=True)[0]
+    np.testing.assert_allclose(heights, expected, atol=0.03)
+    assert misfit(check(d, y, SE, sampling_weights=weights, ax=new_axes())) < 0.25
+    assert misfit(check(d, y, SE, ax=new_axes())) > 0.4

@@ -24,10 +24,10 @@ def answer_columns(
         return spool
 
     def of_rows(answer: Callable[..., Floats]) -> Spool:
-        return spooled(answer(data.y[rows], data.noise_of(rows)) for rows in blocks(len(data.y)))
+        return spooled(data.ask(answer, rows) for rows in blocks(len(data.y)))
 
     def of_posterior(ask: Callable[..., Floats], *given: float) -> Spool:
-        return of_rows(lambda y, noise: ask(denoiser.posterior(y, noise), *given))
+        return spooled(ask(data.ask(denoiser.posterior, s), *given) for s in blocks(len(data.y)))
 
     add, level = questions.add, questions.level
     columns = {"denoised": of_rows(denoiser)}

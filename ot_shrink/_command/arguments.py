@@ -20,7 +20,7 @@ _DENOISE_EXAMPLES = """\
   ot-shrink denoise limma.tsv --column logFC --t-column t -o denoised.tsv
   ot-shrink denoise census.zip --column income --margin-column moe --confidence 0.9 --missing N
   ot-shrink denoise wards.csv --column deaths --trials-column patients --add interval -o out.csv
-  ot-shrink denoise towns.csv --column cases --exposure-column years -o out.csv
+  ot-shrink denoise towns.csv --column cases --exposure-column years --covariate region
   ot-shrink denoise trials.csv --column OR --lower-column low --upper-column high --noise lognormal
   ot-shrink denoise visits.parquet --column wait --by clinic
   ot-shrink denoise 2025.csv --column z --sigma 1 --save model.json -o 2025_denoised.csv
@@ -55,7 +55,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         epilog=f"examples:\n{_DENOISE_EXAMPLES}{_APPLY_EXAMPLES}",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    parser.set_defaults(model=None, plot=None, save=None, summary=None)
+    parser.set_defaults(model=None, plot=None, save=None, summary=None, sampling_weight_column=None)
     commands = parser.add_subparsers(dest="command", required=True)
 
     denoise = commands.add_parser(
@@ -105,6 +105,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     apply.add_argument("model", metavar="MODEL", help="a file written by denoise --save")
     _add_table_arguments(apply)
     add_noise_arguments(apply, is_fit=False)
+    _add_covariate_argument(apply.add_argument_group("what is known of the signal"))
     _add_answer_arguments(apply)
     _add_reading_arguments(apply)
     options = parser.parse_args(argv)
@@ -129,6 +130,24 @@ def _add_signal_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--max", type=flag_values.bound, default=math.inf, metavar="X", help="none of it is above X"
+    )
+    _add_covariate_argument(group)
+    group.add_argument(
+        "--sampling-weight-column",
+        metavar="NAME",
+        help="survey or precision weights: its law is that of the weighted rows",
+    )
+
+
+def _add_covariate_argument(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--covariate",
+        dest="covariates",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="its mean may follow these columns, of numbers or of categories",
     )
 
 

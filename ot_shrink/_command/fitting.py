@@ -35,9 +35,15 @@ def method_of(options: Namespace, noise: NoiseSource | None) -> Method:
     if method.needs_signal:
         flag = f"--order {method.order}" if method.has_prior else f"--scores {method.scores}"
         needs = ["--null, --min and --max need"] * (support != ANYWHERE)
+        needs += ["--covariate needs"] * bool(options.covariates)
         needs += [f"{noise.flag} needs"] if noise and kind != GAUSSIAN else []
         if needs:
             raise ValueError(f"{needs[0]} the fitted law's own map; leave out {flag}")
+    if options.covariates and null is not None:
+        raise ValueError(
+            "--covariate moves each row's law off any --null, so give one or the other; --min and "
+            "--max go with both"
+        )
     if kind.is_linked:
         _require_in_range(support, kind)
     return replace(method, support=support, kind=kind)
@@ -74,6 +80,8 @@ def fit(data: Measurements, options: Namespace) -> Denoiser:
                 trend=options.trend,
                 null=options.null,
                 bounds=(options.min, options.max),
+                covariates=data.known.covariates or None,
+                sampling_weights=data.known.weights,
             )
     raise ValueError(
         f"a fit needs at least 2 usable {'groups' if data.records else 'rows'}, "

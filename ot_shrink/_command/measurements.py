@@ -2,13 +2,15 @@
 
 import math
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
+from ot_shrink._command.known import Known
 from ot_shrink._command.noise_source import NoiseSource
 from ot_shrink._command.row_reader import RowReader, Rules
 from ot_shrink._command.selection import Selection
@@ -29,6 +31,8 @@ from ot_shrink._types import Floats, Indices
 # In fewer rows the last value may well equal the sum of the others by chance.
 _FEWEST_ROWS_OF_A_SUM = 10
 
+Answer = TypeVar("Answer")
+
 
 @dataclass(frozen=True)
 class Measurements:
@@ -44,6 +48,14 @@ class Measurements:
     summary: Sequence[str] = ()
     # The rows, or the records, that --where left aside. They are not among those skipped.
     unpicked: int = 0
+    known: Known = field(default_factory=Known)
+    # For groups, each record's group, and each group's label.
+    grouping: tuple[Spool, pa.Array] | None = None
+
+    def ask(self, question: Callable[..., Answer], rows: slice) -> Answer:
+        """Put some rows to a method of a denoiser."""
+        covariates = self.known.covariates_by(lambda column: column[rows])
+        return question(self.y[rows], self.noise_of(rows), covariates=covariates)
 
     def noise_of(self, rows: slice) -> Stated:
         """Return the noise of some rows, in memory."""
@@ -104,7 +116,16 @@ def measure_groups(
     used = int(counts.sum())
     records = used, len(values) - used - reader.unpicked
     noise = errors if is_plain else found.noise
-    return Measurements(groups, reader.name, means, noise, records, reader.summary, reader.unpicked)
+    return Measurements(
+        groups,
+        reader.name,
+        means,
+        noise,
+        records,
+        reader.summary,
+        reader.unpicked,
+        grouping=(codes, labels),
+    )
 
 
 def _read_labels(

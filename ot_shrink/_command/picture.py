@@ -37,14 +37,15 @@ def draw(data: Measurements, denoiser: Denoiser, level: float, spread: str, name
     from matplotlib.figure import Figure
 
     picked, drawn, total = _some_rows(data, denoiser)
-    shown = Shown.of(denoiser, *_gathered(data, picked))
+    shown = _gathered(data, denoiser, picked)
     figure = Figure(figsize=(14, 4.4), layout="constrained")
     left, middle, right = figure.subplots(
         1, 3, width_ratios=[1.3, 1.1, 1], gridspec_kw={"wspace": 0.05}
     )
-    weights = np.where(drawn, (total - np.sum(~drawn)) / drawn.sum(), 1.0)
+    weights = np.where(drawn, (total - np.sum(~drawn)) / drawn.sum(), 1.0) * shown.weights
+    weights *= denoiser._effective_count / weights.sum() if denoiser._state.effective_count else 1
     sample = Sample(shown.values, weights, shown.sizes, *np.zeros((2, len(shown))))
-    draw_law(left, denoiser, sample.sorted(), level)
+    draw_law(left, denoiser, sample[weights > 0].sorted(), level)
     draw_rows(middle, denoiser, shown, level, total)
     draw_check(right, denoiser, shown[drawn], total)
 
@@ -96,8 +97,8 @@ def _some_rows(data: Measurements, denoiser: Denoiser) -> tuple[Indices, NDArray
     return picked.astype(np.intp), np.isin(picked, sample[1]), total
 
 
-def _gathered(data: Measurements, picked: Indices) -> tuple[Floats, Stated]:
-    """Return y and the noise of the ``picked`` rows."""
+def _gathered(data: Measurements, denoiser: Denoiser, picked: Indices) -> Shown:
+    """Return the ``picked`` rows."""
 
     def gather(column: Column) -> Floats:
         spans = ((s, np.searchsorted(picked, [s.start, s.stop])) for s in blocks(len(column)))
@@ -105,4 +106,6 @@ def _gathered(data: Measurements, picked: Indices) -> tuple[Floats, Stated]:
 
     given = Given.of(data.noise)
     given = given.with_pieces([gather(column) for column in given.per_row.values()])
-    return gather(data.y), Stated(given.kind, *given.columns.values())
+    noise, known = Stated(given.kind, *given.columns.values()), data.known
+    weights = None if known.weights is None else gather(known.weights)
+    return Shown.of(denoiser, gather(data.y), noise, known.covariates_by(gather), weights)

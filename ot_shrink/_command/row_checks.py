@@ -16,6 +16,8 @@ from ot_shrink._noise.kinds.student import StudentKind
 from ot_shrink._prior.support import Support
 from ot_shrink._types import Floats
 
+COVARIATE = "covariate "  # and its name, make the role of a covariate
+
 _Mask = NDArray[np.bool_]
 _Rules = dict[str, tuple[Callable[[Floats], _Mask], str]]
 # For each role that a column may have, the numbers that it cannot hold.
@@ -27,6 +29,7 @@ _IMPOSSIBLE: _Rules = {
     "df": (lambda x: x < 0, "is negative, which degrees of freedom cannot be"),
     "trials": (lambda x: x < 0, "is negative, which a number of trials cannot be"),
     "exposure": (lambda x: x < 0, "is negative, which an exposure cannot be"),
+    "weight": (lambda x: x < 0, "is negative, which a sampling weight cannot be"),
 }
 _OF_COUNTS: _Rules = {"value": (lambda x: x < 0, "is negative, which a count cannot be")}
 _LOGARITHMS = " (for logarithms, leave out --noise lognormal)"
@@ -53,8 +56,8 @@ class RowChecks:
             | (_OF_COUNTS if is_counts(kind) else _OF_RATIOS if self._is_ratio else {})
             | (_OF_QUANTILES if columns.keys() & {"p", "lower", "margin"} else {})
         )
-        watched = (*_IN_UNITS, "variance", "trials", "exposure")
-        self._codes = {role: Codes() for role in columns if role in watched}
+        watched = (*_IN_UNITS, "variance", "trials", "exposure", COVARIATE)
+        self._codes = {role: Codes() for role in columns if role.startswith(watched)}
         self._refusal: tuple[int, ValueError] | None = None  # and its line
         # For each warning, its first line and its number of rows.
         self._doubts: dict[str, tuple[int, int]] = {}
@@ -80,8 +83,7 @@ class RowChecks:
 
     def check(self, y: Floats, columns: Mapping[str, Floats], chunk: Chunk) -> None:
         """Check the numbers of each row against each other."""
-        cure = "correct it, or leave the cell empty"
-        self._refuse("value", chunk, np.isinf(y), f"is not finite; {cure}")
+        self.check_finite("value", y, chunk)
         if "lower" in columns:
             low, high = columns["lower"], columns["upper"]
             self._refuse("lower", chunk, low > high, "is above the interval's upper end")
@@ -100,6 +102,10 @@ class RowChecks:
                 problem = f"{name} is {sure:g}, so the error is too small to tell"
                 fate = "such values stay as they are" if self._has_exact_rows else "it counts as 0"
                 self._doubt(f"{problem}; {fate}", chunk, (test == sure) & ~is_open)
+
+    def check_finite(self, role: str, values: Floats, chunk: Chunk) -> None:
+        cure = "correct it, or leave the cell empty"
+        self._refuse(role, chunk, np.isinf(values), f"is not finite; {cure}")
 
     def check_noise(self, y: Floats, arguments: Mapping[str, Floats | float], chunk: Chunk) -> None:
         """Check the rows by the rules of their kind of noise."""

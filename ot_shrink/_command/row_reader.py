@@ -82,7 +82,7 @@ class RowReader:
                     **noise.columns(y, columns),
                 }
                 for name, spool in spools.items():
-                    spool.append(_scattered(np.asarray(arguments[name]), rows, len(whole)))
+                    spool.append(scattered(np.asarray(arguments[name]), rows, len(whole)))
                 if (sigma := arguments.get("sigma")) is not None:
                     # A fit that failed may report an infinite estimate with no error.
                     y = np.where(np.isinf(y) & ~np.isfinite(sigma), np.nan, y)
@@ -91,7 +91,7 @@ class RowReader:
                         ratios.add(y, sigma, columns)
                 checks.check_noise(y, arguments, chunk)
             checks.check(y, columns, chunk)
-            values.append(_scattered(y, rows, len(whole)))
+            values.append(scattered(y, rows, len(whole)))
 
         self.summary, self.unpicked = selection.finish(), selection.unpicked
         checks.refuse_marks()
@@ -105,7 +105,7 @@ class RowReader:
         return values, spools
 
 
-def _scattered(values: Floats, rows: Indices, length: int) -> Floats:
+def scattered(values: Floats, rows: Indices, length: int) -> Floats:
     """Return a column with ``values`` in ``rows``, and NaN elsewhere."""
     if len(rows) == length:
         return values

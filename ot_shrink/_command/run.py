@@ -10,9 +10,11 @@ import ot_shrink
 from ot_shrink._atomic import atomic_path
 from ot_shrink._command.advice import likely_noise
 from ot_shrink._command.answers import answer_columns
+from ot_shrink._command.covariate_flags import Wanted, for_model
 from ot_shrink._command.extension import extended
 from ot_shrink._command.files import is_input, is_printed_to, naming, open_input, require_distinct
 from ot_shrink._command.fitting import fit, method_of
+from ot_shrink._command.joining import with_known
 from ot_shrink._command.measurements import Measurements, measure_groups, measure_rows
 from ot_shrink._command.noise_source import NoiseSource, wanted_by
 from ot_shrink._command.questions import Questions
@@ -48,14 +50,16 @@ def run(options: Namespace) -> tuple[list[str], list[str]]:
         if options.model is None:
             denoiser, noise = None, NoiseSource.of(options)
             method = method_of(options, noise)
+            covariates = list(map(Wanted, options.covariates))
             questions.require_method(method)
         else:
             denoiser = ot_shrink.load(options.model)
             method = denoiser._state.method
             questions.require_model(denoiser, options.model)
             noise = NoiseSource.for_model(options, denoiser)
+            covariates = for_model(options.covariates, denoiser._state.regression, options.model)
         with naming("standard input" if options.file == "-" else options.file):
-            data = _measure(options, noise, method, stack)
+            data = _measure(options, noise, covariates, method, stack)
             denoiser = denoiser or fit(data, options)
             added = answer_columns(data, denoiser, questions, stack)
             denoised = added[f"{data.name}_denoised"]
@@ -113,7 +117,11 @@ def _check_files(options: Namespace) -> None:
 
 
 def _measure(
-    options: Namespace, noise: NoiseSource | None, method: Method, stack: ExitStack
+    options: Namespace,
+    noise: NoiseSource | None,
+    covariates: list[Wanted],
+    method: Method,
+    stack: ExitStack,
 ) -> Measurements:
     request = Request(options.column, options.encoding, options.sheet, tuple(options.missing))
     rules = Rules(options.decimal, options.missing, options.where, method.support)
@@ -132,6 +140,8 @@ def _measure(
             else wanted_by(options.model, method.kind)
         )
         raise ValueError(f"{problem} (see --help){likely_noise(table.names, options.column)}")
+    weight = options.sampling_weight_column
+    data = with_known(data, table, options.column, covariates, weight, rules, stack)
     return replace(data, table=_in_place(data.table, options.output)) if is_in_place else data
 
 

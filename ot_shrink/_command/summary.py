@@ -20,27 +20,30 @@ _WIDTH = 100
 
 @dataclass
 class _Moments:
-    """A running count, mean and root of the sum of squared deviations, which cannot overflow."""
+    """A running count, and a weighted mean and norm of the deviations, which cannot overflow."""
 
     count: int = 0
+    weight: float = 0.0
     mean: float = 0.0
     norm: float = 0.0
 
-    def add(self, values: Floats) -> None:
-        if not len(values):
+    def add(self, values: Floats, weights: Floats) -> None:
+        self.count += len(values)
+        if not (weight := float(weights.sum())):
             return
         unit = float(np.abs(values).max()) or 1.0
-        scaled, total = values / unit, self.count + len(values)
-        shift = unit * float(scaled.mean()) - self.mean
-        within = unit * math.sqrt(scaled.var() * len(values))
-        between = shift * math.sqrt(self.count * len(values) / total)
+        scaled, total = values / unit, self.weight + weight
+        mean = float(weights @ scaled) / weight
+        shift = unit * mean - self.mean
+        within = unit * math.sqrt(weights @ (scaled - mean) ** 2)
+        between = shift * math.sqrt(self.weight * (weight / total))
         self.norm = math.hypot(self.norm, within, between)
-        self.mean += shift * len(values) / total
-        self.count = total
+        self.mean += shift * (weight / total)
+        self.weight = total
 
     @property
     def sd(self) -> float:
-        return self.norm / math.sqrt(self.count)
+        return self.norm / math.sqrt(self.weight)
 
 
 def summary(
@@ -53,15 +56,17 @@ def summary(
     kind = denoiser._state.method.kind
     # The noise of a ratio is a factor, so only its logarithm has a share of the variance.
     is_ratio = isinstance(kind, LogNormalKind)
+    sampling = data.known.weights
     raw, clean, noise = _Moments(), _Moments(), _Moments()
     for rows in blocks(len(denoised)):
         is_used = ~np.isnan(result := denoised[rows])
         values, sizes = (column[is_used] for column in data.measured(rows, kind))
         result = result[is_used]
-        raw.add(values if is_ratio else kind.inverse(values))
-        clean.add(kind.forward(result) if is_ratio else result)
+        weights = np.ones(len(result)) if sampling is None else sampling[rows][is_used]
+        raw.add(values if is_ratio else kind.inverse(values), weights)
+        clean.add(kind.forward(result) if is_ratio else result, weights)
         # At the raw rate, a count of 0 would seem to have no noise.
-        noise.add(sizes if is_ratio else sizes * kind.slope(kind.forward(result)))
+        noise.add(sizes if is_ratio else sizes * kind.slope(kind.forward(result)), weights)
 
     used, skipped = data.records or (raw.count, len(denoised) - raw.count - data.unpicked)
     groups = f" in {raw.count:,} groups" if data.records else ""
@@ -76,8 +81,9 @@ def summary(
     )
     if raw.count:
         sigma = math.hypot(noise.mean, noise.sd)
+        weighted = "" if sampling is None else ", both weighted"
         of = " of the logarithms" if is_ratio else " of the rates" if is_counts(kind) else ""
-        lines.append(f"spread:  sd{of} {raw.sd:.4g} before, {clean.sd:.4g} after")
+        lines.append(f"spread:  sd{of} {raw.sd:.4g} before, {clean.sd:.4g} after{weighted}")
         lines.append(f"noise:   {_noise(sigma, raw.sd, denoiser)}")
     return [*lines, *data.summary, *_notes(denoiser, warned=not is_saved)]
 

@@ -2,7 +2,7 @@
 
 import numbers
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -59,6 +59,14 @@ class Covariates:
             for (name, old), piece in zip(self.columns.items(), pieces, strict=True)
         }
         return replace(self, columns=columns)
+
+
+def picked(columns: Mapping[str, Any], pick: Callable[[Any], Any]) -> dict[str, Any]:
+    """Return some rows of columns that are `Coded` or numeric, as ``pick`` takes them from each."""
+    return {
+        name: Coded(pick(c.codes), c.labels) if isinstance(c, Coded) else pick(c)
+        for name, c in columns.items()
+    }
 
 
 def called(name: str) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 from scipy.special import betaincinv, ndtr, ndtri
 
 from ot_shrink._denoiser import Denoiser
@@ -24,8 +25,9 @@ def draw_check(ax: Axes, denoiser: Denoiser, shown: Shown, total: int) -> None:
     """Draw rows that are not missing, and are a random sample of ``total`` such rows."""
     if len(shown) > (most := MOST_EXACT_ROWS if shown.kind.is_exact else MOST_ROWS):
         shown = shown[np.random.default_rng(SEED).choice(len(shown), most, replace=False)]
-    scores, sizes = surprises(denoiser, shown.values, shown.sizes)
-    scores, sizes = scores[~np.isnan(scores)], sizes[~np.isnan(scores)]
+    scores, sizes = surprises(denoiser, shown)
+    is_checked = ~np.isnan(scores) & (shown.weights > 0)
+    scores, sizes, weights = scores[is_checked], sizes[is_checked], shown.weights[is_checked]
     ax.set(xlabel="expected by the model (normal score)", ylabel="observed (normal score)")
     if not len(scores):
         text = "Nothing to check: the rows are exact,\nor too far apart to fit."
@@ -35,7 +37,8 @@ def draw_check(ax: Axes, denoiser: Denoiser, shown: Shown, total: int) -> None:
 
     # A model without a prior keeps one law for all sizes of noise, so only all rows can test it.
     units = Units(shown.kind)
-    groups = _groups(scores, sizes, units) if denoiser._state.model.regions else {"rows": scores}
+    members = _groups(sizes, units) if denoiser._state.model.regions else {"rows": weights > 0}
+    groups = {name: _evened(scores[own], weights[own]) for name, own in members.items()}
     count = min(map(len, groups.values()))
     ranks, expected = _ranks(count)
     low, high = ndtri(betaincinv(ranks + 1, count - ranks, [[(1 - LEVEL) / 2], [(1 + LEVEL) / 2]]))
@@ -46,15 +49,15 @@ def draw_check(ax: Axes, denoiser: Denoiser, shown: Shown, total: int) -> None:
     for (name, own), shade in zip(groups.items(), shades, strict=True):
         ranks, expected = _ranks(len(own))
         colour = shade if len(groups) > 1 else SIGNAL
-        ax.plot(expected, np.sort(own)[ranks], ".", color=colour, markersize=4.5, label=name)
+        ax.plot(expected, own[ranks], ".", color=colour, markersize=4.5, label=name)
     legend(ax, "upper left", f"{len(scores):,} of {total:,} rows" if len(scores) < total else None)
 
 
-def _groups(scores: Floats, sizes: Floats, units: Units) -> dict[str, Floats]:
+def _groups(sizes: Floats, units: Units) -> dict[str, NDArray[np.bool_]]:
     """Split the rows in about thirds by their noise, since a pooled check hides opposite errors."""
     order = np.sort(sizes)
     if len(order) < 3 * GROUP_ROWS or order[-GROUP_ROWS] / UNEQUAL < order[GROUP_ROWS]:
-        return {"rows": scores}
+        return {"rows": np.ones(len(sizes), bool)}
     cuts: list[int] = []
     # Rows with equal noise stay together.
     starts = 1 + np.flatnonzero(order[1:] / (1 + 1e-6) > order[:-1])
@@ -64,7 +67,15 @@ def _groups(scores: Floats, sizes: Floats, units: Units) -> dict[str, Floats]:
             cuts.append(free[np.argmin(np.abs(free - third))])
     names = units.thirds(len(cuts) + 1) if cuts else ["rows"]
     owners = np.searchsorted(order[cuts], sizes, "right")
-    return {name: scores[owners == k] for k, name in enumerate(names)}
+    return {name: owners == k for k, name in enumerate(names)}
+
+
+def _evened(scores: Floats, weights: Floats) -> Floats:
+    """Return sorted scores of equal weight, as many as the weighted ones are worth (Kish)."""
+    order, weights = np.argsort(scores), weights / weights.max()
+    count = round(weights.sum() ** 2 / (weights @ weights))
+    marks = (np.arange(count) + 0.5) / count * weights.sum()
+    return np.asarray(scores[order[np.searchsorted(np.cumsum(weights[order]), marks)]])
 
 
 def _ranks(count: int) -> tuple[Indices, Floats]:

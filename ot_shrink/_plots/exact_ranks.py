@@ -12,6 +12,7 @@ from ot_shrink._types import Floats
 # The edges of cells about a row, in sizes of its noise. The prior within a cell counts as lying at
 # its mean there, which is exact for an atom, and loses at most 2% of the noise's variance.
 CELLS = np.arange(-6.0, 6.1, 0.5)
+FAR = 30.0  # in the same sizes
 MOST_SKEW = 0.5  # in normal scores: a larger correction is beyond what its series can give
 
 
@@ -31,6 +32,9 @@ def rank_range(
     moments = means * shares - sds * np.diff(heights, prepend=0, append=0)
     masses = np.sum(weights * shares, axis=1)
     centres = np.sum(weights * moments, axis=1) / np.maximum(masses, 1e-100)
+    # Far from a row only the side matters, and an empty cell's mean is all rounding.
+    reach = FAR * sizes[:, None]
+    centres = np.clip(centres, edges[:, :1] - reach, edges[:, -1:] + reach)
     signals = np.clip(frame.centre + frame.unit * centres, *limits)
     rows = frame.centre + frame.unit * values[:, None], frame.unit * sizes[:, None]
     chances = _given_signals(frame.kind, *rows, signals)

@@ -30,21 +30,23 @@ TICKS_APART = 0.12  # of the axes' height
 def draw_law(ax: Axes, denoiser: Denoiser, sample: Sample, level: float) -> None:
     """Draw the law over a ``sample`` of the fitted rows, with a band if the model has a prior."""
     state, units = denoiser._state, Units(denoiser._state.method.kind)
+    count = denoiser._effective_count
     link, sample = state.method.link, units.of_sample(sample)
     law, support = denoiser._law, link.signal_support
     if units.is_log:
         law, support = state.model.law, link.working_support
     sigma = _usual_noise(units.of_sample(state.sample))
-    view = View.of(_all_rows(sample, law, state.count), sigma, is_log=units.is_log)
-    density = Density.of(law, support, view, state.count, sigma)
+    view = View.of(_all_rows(sample, law, count), sigma, is_log=units.is_log)
+    density = Density.of(law, support, view, count, sigma)
     centres = view.placed(density.centres)
 
     peak = highest = float(density.heights.max())
     if len(sample):
         edges, counts = bars(sample, view, is_counts=is_counts(units.kind))
-        heights = counts / state.count / np.diff(edges)
-        whole = f" of {state.count:,.0f}" if state.count - sample.count > 0.5 else ""
-        label = f"raw {units.noun}s ({sample.count:,.0f}{whole})"
+        heights = counts / count / np.diff(edges)
+        whole = f" of {count:,.0f}" if count - sample.count > 0.5 else ""
+        rows = "weighted" if state.effective_count else f"{sample.count:,.0f}{whole}"
+        label = f"raw {units.noun}s ({rows})"
         ax.stairs(
             heights, view.placed(edges), color=RAW, fill=True, alpha=0.45, linewidth=0, label=label
         )
@@ -65,7 +67,9 @@ def draw_law(ax: Axes, denoiser: Denoiser, sample: Sample, level: float) -> None
         _draw_atom(ax, atom, view)
     if len(sample):
         own = heights[np.searchsorted(edges[1:-1], sample.values, "right")]
-        is_marked = ((own / top) ** power < FAINT) | (sample.count <= FEW_ROWS)
+        is_marked = ((own / top) ** power < FAINT) | (
+            sample.count * state.count / count <= FEW_ROWS
+        )
         _draw_marks(ax, sample.values[is_marked], view)
 
     view.apply(ax, "x")

@@ -50,14 +50,10 @@ def draw_rows(ax: Axes, denoiser: Denoiser, rows: Shown, level: float, total: in
     elif noisy.any():
         common = rows.arguments[:, sigma.argmax()]
         ax.scatter(x[noisy], result[noisy], color=SIGNAL, label=units.named(common), **dots)
-        points = asked = np.clip(grid, *across.placed([across.first, across.last]))
-        if is_counts(rows.kind):
-            asked = np.unique(np.rint(np.clip(grid * common[0], rows.y.min(), rows.y.max())))
-            points = asked / common[0]
-        band = denoiser.band(asked, Stated(rows.kind, *common), level=level)
-        shown += [np.clip(units.of_signals(end), across.first, across.last) for end in band]
-        label = f"{100 * level:.10g}% band of the map"
-        ax.fill_between(points, *band, color=SIGNAL, alpha=0.25, linewidth=0, label=label)
+        # With covariates, rows of one noise have many maps.
+        if not denoiser._state.adjustment:
+            band = _draw_band(ax, denoiser, rows, common, across, level)
+            shown += [np.clip(units.of_signals(end), across.first, across.last) for end in band]
     if not noisy.all():
         ax.scatter(x[~noisy], result[~noisy], color="C3", label="σ = 0", **dots)
 
@@ -74,6 +70,22 @@ def extremes(y: Floats) -> Indices:
         return np.arange(len(y))
     order = np.argpartition(y, [EXTREMES, -EXTREMES])
     return np.concatenate([order[:EXTREMES], order[-EXTREMES:]])
+
+
+def _draw_band(
+    ax: Axes, denoiser: Denoiser, rows: Shown, noise: Floats, across: View, level: float
+) -> tuple[Floats, Floats]:
+    """Draw and return the band of the map for rows with these arguments of their ``noise``."""
+    points = asked = across.placed(np.clip(across.grid(200), across.first, across.last))
+    if is_counts(rows.kind):
+        asked = np.unique(np.rint(np.clip(points * noise[0], rows.y.min(), rows.y.max())))
+        points = asked / noise[0]
+    # Any covariates are of no consequence here, but the model asks for them.
+    known = rows[np.zeros(len(asked), np.intp)].covariates or None
+    band = denoiser.band(asked, Stated(rows.kind, *noise), covariates=known, level=level)
+    label = f"{100 * level:.10g}% band of the map"
+    ax.fill_between(points, *band, color=SIGNAL, alpha=0.25, linewidth=0, label=label)
+    return band
 
 
 def _draw_coloured(

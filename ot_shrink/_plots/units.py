@@ -10,6 +10,7 @@ import numpy as np
 from ot_shrink._noise.kinds.counts import is_counts
 from ot_shrink._noise.kinds.kind import Kind
 from ot_shrink._noise.kinds.lognormal import LogNormalKind
+from ot_shrink._noise.kinds.records import RecordsKind
 from ot_shrink._noise.kinds.student import StudentKind
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
@@ -61,7 +62,7 @@ class Units:
             return self.kind.arguments[0] if is_counts(self.kind) else "effective records"
         if self.is_log:
             return "standard error of the logarithm, σ"
-        is_moderated = isinstance(self.kind, StudentKind) or self.kind.arguments[0] != "sigma"
+        is_moderated = isinstance(self.kind, StudentKind | RecordsKind)
         return f"{'moderated ' * is_moderated}standard error, σ"
 
     def sizes(self, sizes: Floats) -> Floats:
@@ -70,6 +71,8 @@ class Units:
 
     def named(self, arguments: Floats) -> str:
         """Say what one row's noise is."""
+        if isinstance(self.kind, RecordsKind):
+            return f"{arguments[0]:,.0f} record{'s' * bool(arguments[0] != 1)}"
         names = ("σ" if name == "sigma" else name for name in self.kind.arguments)
         texts = (
             f"{n:,.0f}" if 1000 <= n < 1e15 and self.kind.is_exact else f"{n:.3g}"
