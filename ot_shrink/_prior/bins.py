@@ -102,7 +102,7 @@ class Bins(Points):
         """The exact likelihood, as its kernel takes it."""
         if self.observed is None:
             return None
-        points, reach = self.evened, 3 * self.resolution + self.scale
+        points, reach = self.evened, 3 * (self.resolution + self.scale)
         ends = points.values[[0, -1]] + np.array([-reach, reach])
         precise = float(np.sqrt(np.quantile(self.variances, 0.1)))
         finest = min(2 * precise, self.resolution, self.scale) / 3

@@ -15,6 +15,7 @@ from ot_shrink._summary.warp import Warp
 from ot_shrink._types import Floats
 
 COMPONENTS = 48
+TAIL = 4.0  # in the signal's sds past the outermost site, which a normal prior has drawn in
 PRIOR_SDS = np.array([2.0, 1.5])  # of a shift in the signal's sds, and of its relative precision
 LOG_ODDS = 2.0  # against a normal law on the working scale, which rates seldom follow
 EDGE_COST = 2.5
@@ -37,7 +38,7 @@ def search(bins: Bins) -> list[Fit]:
 def _families(bins: Bins) -> Iterator[Family]:
     assert bins.observed
     frame, scale, points = bins.observed.frame, bins.scale, bins.evened
-    low, high = np.clip(points.values[[0, -1]] + np.array([-scale, scale]), *frame.edges)
+    low, high = np.clip(points.values[[0, -1]] + TAIL * np.array([-scale, scale]), *frame.edges)
     cuts = Warp.over(points, low, max(high, low + scale), 1e-9, COMPONENTS).points(COMPONENTS + 1)
     means, steps = cuts[1:] / 2 + cuts[:-1] / 2, np.diff(cuts)
     centre = np.clip(bins.normal[0], frame.edges[0] + scale / 2, frame.edges[1] - scale / 2)
