@@ -19,3 +19,8 @@ class Note(NamedTuple):
 def rows(count: float) -> str:
     """Return a number of rows in words."""
     return "1 row" if round(count) == 1 else f"{count:,.0f} rows"
+
+
+def rough(number: float) -> str:
+    """Return a number to two digits, with an exponent only if it is very large or small."""
+    return f"{float(f'{number:.2g}'):,g}"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ot_shrink._noise.kinds.kind import Kind
-from ot_shrink._notes import Note
+from ot_shrink._notes import Note, rough
 from ot_shrink._prior.blend import Blend
 from ot_shrink._prior.null_forms import mimics
 from ot_shrink._types import Floats
@@ -40,7 +40,7 @@ def of_prior(blend: Blend, unit: float, kind: Kind) -> list[Note]:
         text = (
             f"The signal differs with the {size}{': ' if said else ''}{' and '.join(said)}"
             f"{' as the noise grows' if said else ''}. Each row is shrunk toward others of like "
-            f"{size}. The trend is held level past {end:.2g}, where its evidence ends. To rank "
+            f"{size}. The trend is held level past {rough(end)}, where its evidence ends. To rank "
             "rows without it, use trend=False or --no-trend."
         )
         notes.append(Note(text))

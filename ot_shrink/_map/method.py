@@ -20,6 +20,13 @@ NEARLY_EQUAL = 1.3
 
 ESTIMATORS: dict[str, Estimator] = {"kde": kde.estimate, "matching": matching.estimate}
 DEFAULT = "mixture"  # it fits a prior, and leads at every size and noise level in docs/accuracy.md
+PLAIN_WORDS = {
+    "a stretched normal": "a smooth curve",
+    "a log-spline": "a flexible curve",
+    "Gaussian": "bell curve",
+    "atom": "spike",
+    "sigma": "the size of the noise",
+}
 NAMES = ("auto", *ESTIMATORS, DEFAULT)
 
 
@@ -95,6 +102,8 @@ class Method:
                 f"The map is the series of order {order:g}, from {self.scores} scores ({detail})."
             )
         law = detail.removeprefix("signal law: ")
+        for term, words in PLAIN_WORDS.items():
+            law = law.replace(term, words)
         if self.order == "auto":
             return f"The values follow the fitted law of the signal, which is {law}."
         name = "limit map" if order == math.inf else f"series of order {order:g}"

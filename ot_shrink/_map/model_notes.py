@@ -6,7 +6,7 @@ from ot_shrink._map.piece import Piece
 from ot_shrink._noise.check import FOR_COUNTS
 from ot_shrink._noise.selection import repetition_notes, selection_notes
 from ot_shrink._noise.tiers import Tiers
-from ot_shrink._notes import Note, rows
+from ot_shrink._notes import Note, rough, rows
 from ot_shrink._summary.parts import Part
 from ot_shrink._summary.sample import Sample
 
@@ -43,6 +43,8 @@ def model_notes(
         notes.append(Note(f"The rows lie in {len(fitted):,} far groups, each denoised alone."))
     if strays := sum(part.sample.count for part in parts if not part.dense):
         notes.append(Note(f"Left unchanged: {rows(strays)} too far from any others to learn from."))
+    if (dropped := total - sum(part.sample.count for part in parts)) > 0.5:
+        notes.append(Note(f"Not fitted: {rows(dropped)} so noisy as to span far groups."))
     if len(exact):
         text = f"Left unchanged: {rows(exact.count)} with a standard error of 0."
         advice = (
@@ -55,6 +57,6 @@ def model_notes(
         text = "whose estimates and errors are both nearly 0, like rounding residue"
         notes.append(Note(f"Left unchanged: {rows(tier.residue.count)} {text}."))
     if len(silent := tier.uninformative):
-        text = f"with standard errors of {silent.sigmas.min():.2g} or more, which say nothing"
+        text = f"with standard errors of {rough(silent.sigmas.min())} or more, which say nothing"
         notes.append(Note(f"Given a typical value: {rows(silent.count)} {text}."))
     return list(dict.fromkeys(notes))

@@ -13,7 +13,7 @@ from ot_shrink._noise.overstated import Correction, contradicted, correction, la
 from ot_shrink._noise.scale import Scale
 from ot_shrink._noise.shape import Shape
 from ot_shrink._noise.ties import tied
-from ot_shrink._notes import Note, rows
+from ot_shrink._notes import Note, rough, rows
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
@@ -77,7 +77,7 @@ def _checked(sample: Sample, unit: float) -> Checked:
         factor = largest_factor(sample)
         text = (
             "Most estimates agree more closely than their standard errors allow, so those seem "
-            f"overstated. They were multiplied by {factor:.2g}, which is only a guess. {CHECK}"
+            f"overstated. They were multiplied by {rough(factor)}, which is only a guess. {CHECK}"
         )
         return Checked(Noise(ratios=np.array([factor])), sample, [Note(text, doubtful=True)])
     return _overstated(sample, marked, found, aside, unit)
@@ -141,16 +141,16 @@ def _described(found: Correction, unit: float) -> str:
     if np.allclose(found.ratios, found.ratios[0]):
         return (
             "The standard errors seem overstated: many rows agree more closely than they allow. "
-            f"So all were multiplied by {found.ratios[0]:.2g}, which is a rough guess. {CHECK}"
+            f"So all were multiplied by {rough(found.ratios[0])}, which is a rough guess. {CHECK}"
         )
     knee, top = unit * found.stated[np.argmax(found.ratios < 0.95)], unit * found.stated[-1]
     return (
-        f"Standard errors from about {knee:.2g} up are overstated: their rows agree more closely "
-        f"than they allow. So they were scaled down to match, those near {top:.2g} to "
-        f"{top * found.ratios[-1]:.2g}. {CHECK}"
+        f"Standard errors from about {rough(knee)} up are overstated: their rows agree more "
+        f"closely than they allow. So they were scaled down to match, those near {rough(top)} to "
+        f"{rough(top * found.ratios[-1])}. {CHECK}"
     )
 
 
 def _span(sigmas: Floats) -> str:
-    low, high = f"{sigmas.min():.2g}", f"{sigmas.max():.2g}"
+    low, high = f"{rough(sigmas.min())}", f"{rough(sigmas.max())}"
     return f"of about {low}" if low == high else f"from {low} to {high}"

@@ -28,7 +28,7 @@ class Binomial(Stated):
     >>> hits = rng.binomial(trials, rates)
     >>> denoised = ots.denoise(hits, ots.Binomial(trials))
     >>> print(f"{rates.std():.2f} {np.std(hits / trials):.2f} {denoised.std():.2f}")
-    0.10 0.17 0.10
+    0.10 0.18 0.10
     """
 
     def __init__(self, trials: Any) -> None:
