@@ -26,6 +26,7 @@ PILED = 0.02  # an extreme value that this share of the records take is a limit 
 EVIDENCE = 8.0  # in chi-squared, for a less plain curve: chance gives one that much 1 time in 100
 WILD = 12.0  # times the upper quartile of the sds at its level: such a group holds a slip
 NEIGHBOURS = 25  # groups that give that quartile
+WEIGHTIEST = 0.95  # the quantile past which noisier groups count no more, lest a few decide
 MOST_RUNS = 1000  # of groups with like means, which bounds the time
 MOST_JUMPS = 40.0  # with more than this in a group's sum, the expansion is as good as the series
 
@@ -112,8 +113,11 @@ def tame(groups: Spreads) -> Spreads:
     return groups.take(np.delete(np.arange(len(groups.sds)), spread[is_wild]))
 
 
-def fitted_curve(groups: Spreads, least: float, most: float) -> Curve:
-    """Return the plainest curve that the `tame` groups allow, given the extremes of the records."""
+def fitted_curve(groups: Spreads, least: float, most: float, *, may_shift: bool = True) -> Curve:
+    """Return the plainest curve that the `tame` groups allow, given the extremes of the records.
+
+    Its edge is 0 or one of those extremes, unless it ``may_shift`` beyond them.
+    """
     flat = Curve(far=float(groups.sds.max()))
     inner = groups.take((groups.means > least) & (groups.means < most))
     if np.count_nonzero(inner.sds) < FEWEST_GROUPS:
@@ -134,7 +138,7 @@ def fitted_curve(groups: Spreads, least: float, most: float) -> Curve:
         tiers = [[min(curves, key=lambda curve: _missed_zeros(curve, inner, on_edge))], [bounded]]
     else:
         tiers = [plain, [bounded, *(from_edge(0.0) if least >= 0 or most <= 0 else ())]]
-    if not (low or high):
+    if may_shift and not (low or high):
         tiers.append([runs.scaled(curve) for curve in _shifted(inner.means, middle, least, most)])
 
     found = [min(tier, key=runs.loss) for tier in tiers]
@@ -142,7 +146,7 @@ def fitted_curve(groups: Spreads, least: float, most: float) -> Curve:
     ratios = found[np.argmin(losses)].ratios(inner.means, inner.sds, inner.counts)
     # Records with heavy tails, or groups that differ, make the variances less telling.
     scatter = max(float(np.mean((inner.counts - 1) * (ratios - 1) ** 2)) / 2, 1.0)
-    return found[np.argmin(losses + EVIDENCE * scatter * np.arange(len(found)))]
+    return runs.balanced(found[np.argmin(losses + EVIDENCE * scatter * np.arange(len(found)))])
 
 
 def _shifted(means: Floats, middle: float, least: float, most: float) -> Iterator[Curve]:
@@ -176,12 +180,21 @@ class _Runs(NamedTuple):
         means = np.clip(means, groups.means[0], groups.means[-1])
         return cls(means, unit * np.sqrt(squares), 1 / inverses, freedom)
 
-    def scaled(self, curve: Curve) -> Curve:
+    def balanced(self, curve: Curve) -> Curve:
+        """Return the curve with the dispersion that gives the means their whole noise variance.
+
+        No curve is quite right, and it is the noisiest groups that widen the means' law.
+        """
+        noise = curve.expected(self.means, self.counts) / self.counts
+        return self.scaled(curve, np.minimum(noise / np.quantile(noise, WEIGHTIEST), 1))
+
+    def scaled(self, curve: Curve, emphasis: Floats | float = 1.0) -> Curve:
         """Return the curve with the dispersion at which the ratios average 1."""
+        weights = self.freedom * emphasis
 
         def excess(log: float) -> float:
             ratios = replace(curve, dispersion=math.exp(log)).ratios(*self[:3])
-            return math.log(max(self.freedom @ ratios / self.freedom.sum(), 1e-300))
+            return math.log(max(weights @ ratios / weights.sum(), 1e-300))
 
         # The log of the mean ratio falls with that of the dispersion, with a slope of about −1.
         log = max(excess(-50.0) - 50, -600.0)

@@ -23,6 +23,9 @@ from ot_shrink._types import Floats
 PRIOR_DFS = np.geomspace(2, 200, 21)  # past these, groups are as good as alike
 ALIKE = 2.0  # in log likelihood: weaker evidence that groups differ in variance is chance
 MOST_GROUPS = 20_000  # so many tell how much they differ
+ERRATIC = 3.0  # degrees of freedom: with fewer, a few groups' outliers would place an unseen edge
+# Near a limit the likelihood is only rough, and more groups than this would take that for atoms.
+ROUGH_GROUPS, MANY_ON_LIMITS = 300, 0.1
 _SHARES = BinomialKind()
 
 
@@ -46,6 +49,7 @@ class RecordsKind(Kind):
     dispersion: float = 1.0
     prior_df: float = MOST_DF  # what the curve is worth, beside a group's own variance
     df: float = MOST_DF  # of Student's shape, if the curve is level
+    on_limits: float = 0.0  # the share of the means that lie on a limit, unless records are 0 or 1
 
     @cached_property
     def curve(self) -> Curve:
@@ -73,14 +77,21 @@ class RecordsKind(Kind):
         return Shape.gaussian() if self.power or self.df >= MOST_DF else Shape.student(self.df)
 
     @property
+    def misfit(self) -> float:
+        if not self.power:
+            return self._student.misfit if self.prior_df < MOST_DF else 0.0
+        return min(self.on_limits / MANY_ON_LIMITS, 1) / ROUGH_GROUPS
+
+    @property
     def is_possible(self) -> bool:
         if self.is_bounded or not self.power:
-            form = self.power == self.is_bounded in (0, 1) and self.curve.half_unit > 0
+            form = self.power == self.is_bounded in (0, 1) and self.far > self.edge
+            form &= self.power > 0 or self.edge == 0
         else:
             form = 1 <= self.power <= MOST_POWER and self.curve.half_unit != 0
         most = 1 if self.is_bounded else 1e300
         degrees = 1 <= self.prior_df <= MOST_DF and 1 <= self.df <= 2 * MOST_DF
-        return form and degrees and 0 < self.dispersion <= most
+        return form and degrees and 0 < self.dispersion <= most and 0 <= self.on_limits <= 1
 
     @property
     def example(self) -> str:
@@ -114,10 +125,8 @@ class RecordsKind(Kind):
     def measured(self, y: Floats, *columns: Floats) -> tuple[Floats, Floats]:
         counts, sds = np.where(columns[0] > 0, columns[0], np.nan), columns[1]
         if not self.power:
-            log_sd = math.log(self.far) + math.log(self.dispersion) / 2
-            student = StudentKind(self.prior_df, log_sd, df=self.df)
             own = 0 * counts if self.prior_df >= MOST_DF else counts - 1
-            return y, student.measured(y, sds, own)[1] / np.sqrt(counts)
+            return y, self._student.measured(y, sds, own)[1] / np.sqrt(counts)
         factors = np.array(1.0)
         if self.prior_df < MOST_DF:
             ratios = self.curve.ratios(y, sds, counts)
@@ -154,17 +163,29 @@ class RecordsKind(Kind):
         return np.asarray(2 * y**2 * (rising / a - falling / b))
 
     def amount(self, size: float) -> float:
-        return self.dispersion / size**2
+        return self.dispersion * ((1 if self.power else self.far) / size) ** 2
+
+    def usual_sds(self, means: Floats, count: float) -> Floats:
+        """Return the sds that leave groups with these means on the curve."""
+        with np.errstate(divide="ignore"):  # a single record has none
+            squares = self.curve.expected(means, np.array(count))
+        return 2 * np.sqrt(np.nan_to_num(squares, posinf=0)) * abs(self.curve.half_unit)
 
     def centred(self, values: Floats, sizes: Floats) -> Floats:
         if self.is_bounded:
             return _SHARES.centred(values, sizes)
         if not self.power:
             return values
-        # The likelihood's mean lies (p / 2 + p / 2) size² / (2 root u) beyond its peak.
+        # The skew carries the likelihood's mean past its peak, as a quarter of an event does.
         return np.asarray(
             self._sign * np.hypot(values, sizes * math.sqrt(self.power / 2 / self._root))
         )
+
+    @property
+    def _student(self) -> StudentKind:
+        """The noise of single records, if the curve is level."""
+        log_sd = math.log(self.far) + math.log(self.dispersion) / 2
+        return StudentKind(self.prior_df, log_sd, df=self.df)
 
     @property
     def _root(self) -> float:
@@ -184,22 +205,30 @@ class RecordsKind(Kind):
 def _learned(groups: Spreads, least: float, most: float) -> RecordsKind:
     groups = tame(groups)
     curve = fitted_curve(groups, least, most)
-    ratios, freedom = curve.ratios(*groups[:3]), groups.counts - 1
-    ratios, freedom = ratios[np.isfinite(ratios)], freedom[np.isfinite(ratios)]
-    prior_df, scale = _prior_of_variances(ratios, freedom)
+    prior_df, scale = _prior_of_variances(groups, curve)
+    if prior_df < ERRATIC and curve.edge not in (0, least, most):
+        curve = fitted_curve(groups, least, most, may_shift=False)
+        prior_df, scale = _prior_of_variances(groups, curve)
     if not curve.power:
         curve = replace(curve, dispersion=curve.dispersion * scale)
-        df = min(prior_df + 1 / np.mean(1 / freedom), MOST_DF)
+        df = min(prior_df + 1 / np.mean(1 / (groups.counts - 1)), MOST_DF)
         return RecordsKind(*map(float, (*astuple(curve), prior_df, df)))
     # The likelihood has no heavier tails for an uncertain variance, so it takes the posterior mean.
     weight = prior_df if prior_df >= MOST_DF else max(prior_df - 2, 1)
-    return RecordsKind(*map(float, (*astuple(curve), weight)))
+    is_binomial = curve.is_bounded and curve.dispersion > 1 - 1e-6
+    on_limits = 0 if is_binomial else np.isnan(curve.expected(groups.means, groups.counts)).mean()
+    return RecordsKind(*map(float, (*astuple(curve), weight, MOST_DF, on_limits)))
 
 
-def _prior_of_variances(ratios: Floats, freedom: Floats) -> tuple[float, float]:
-    """Return the likeliest scaled inverse chi-squared law: its degrees of freedom and its scale."""
+def _prior_of_variances(groups: Spreads, curve: Curve) -> tuple[float, float]:
+    """Return the likeliest scaled inverse chi-squared law of the groups' variances over the curve.
+
+    That is its degrees of freedom, and its scale.
+    """
     from scipy.special import gammaln
 
+    ratios, freedom = curve.ratios(*groups[:3]), groups.counts - 1
+    ratios, freedom = ratios[np.isfinite(ratios)], freedom[np.isfinite(ratios)]
     pooled = float(freedom @ ratios / freedom.sum())
     rows = slice(None, None, math.ceil(len(ratios) / MOST_GROUPS))
     ratios, half = ratios[rows] / pooled, freedom[rows] / 2
