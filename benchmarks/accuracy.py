@@ -24,6 +24,7 @@ from error_bars import on_intervals, on_rows
 from noise_kinds import on_noise_kinds
 from panel import w2
 from real_cases import linear
+from records import on_records
 from report import geometric_mean, show
 
 import ot_shrink as ots
@@ -136,6 +137,7 @@ STUDIES = {
     "unequal": on_unequal_noise,
     "real": on_real_data,
     "kinds": on_noise_kinds,
+    "records": on_records,
     "rows": on_rows,
     "intervals": on_intervals,
 }

@@ -58,8 +58,9 @@ def from_counts(
         shift = table - np.clip(table, rows.values[0], rows.values[-1])
         table = np.interp(table, rows.values, dealt.values) + shift
         table = np.clip(table, means - MAX_SHIFT * sds, means + MAX_SHIFT * sds)
-    whole = Points(signal.x[1:] / 2 + signal.x[:-1] / 2, np.diff(signal.p))
-    tied = 1 - dealt.variance / (whole.variance + 1e-300)
+    unit = np.ptp(signal.x) or 1.0
+    whole = Points((signal.x[1:] / 2 + signal.x[:-1] / 2) / unit, np.diff(signal.p))
+    tied = 1 - Points(dealt.values / unit, dealt.weights).variance / (whole.variance + 1e-300)
 
     values, means = (guarded(knots, levels, frame.standard(x)) for x in (table, means))
     if prior.null is not None:
@@ -86,7 +87,8 @@ def _posteriors(
     x, own = frame.signals(centres), frame.signals(support.held(knots))
     deviances = frame.deviance(knots[:, None], centres)
     origin = x[len(x) // 2]
-    powers = np.vander(x - origin, 3, increasing=True)
+    unit = np.ptp(x) or 1.0  # in which no square overflows
+    powers = np.vander((x - origin) / unit, 3, increasing=True)
     (columns, along), (at, across) = (
         neighbours(sample.values, knots),
         neighbours(sample.sigmas, levels),
@@ -103,7 +105,8 @@ def _posteriors(
         likelihoods = blurred_likelihoods(deviances, size**2, blurs)
         density, first, second = (likelihoods @ (masses[:, None] * powers)).T
         total += rows[k].sum() * masses, masses * (rows[k] / density @ likelihoods)
-        mean, sd = first / density, np.sqrt(np.abs(second / density - (first / density) ** 2))
+        mean = unit * (first / density)
+        sd = unit * np.sqrt(np.abs(second / density - (first / density) ** 2))
         # Where the noise is far below the grid's step, the grid would move a row more than it does.
         resolved = 1 / (1 + (np.interp(knots, centres, np.diff(grid)) / (2 * size)) ** 2)
         means[k], sds[k] = own + resolved * (origin + mean - own), resolved * sd
@@ -115,7 +118,7 @@ def _block_means(law: Cdf, rows: Points) -> Points:
     p = np.r_[0, np.cumsum(rows.weights)] / rows.count
     ends, median = law.quantile(p), law.quantile(np.array(0.5))
     x, step = law.x - median, np.clip(np.searchsorted(law.p, p, "right") - 1, 0, len(law.p) - 1)
-    areas = np.r_[0, np.cumsum(np.diff(law.p) * (x[1:] + x[:-1]) / 2)]
-    below = areas[step] + (p - law.p[step]) * (x[step] + ends - median) / 2
+    areas = np.r_[0, np.cumsum(np.diff(law.p) * (x[1:] / 2 + x[:-1] / 2))]
+    below = areas[step] + (p - law.p[step]) * (x[step] / 2 + (ends - median) / 2)
     means = median + np.diff(below) / np.maximum(np.diff(p), 1e-300)
     return Points(np.clip(means, ends[:-1], ends[1:]), rows.weights)

@@ -46,7 +46,7 @@ class Frame:
     def linearised(self, values: Floats, precisions: Floats) -> Floats:
         """Return values that are linear in y. If all signals are alike, their sizes are exact."""
         y = self.signals(values)
-        mean = np.array(np.average(y, weights=precisions))
+        mean = np.array(y @ (precisions / precisions.sum()))
         at = self.standard(mean)
         slope = self.unit * self.kind.slope(self._working(at))
         return np.asarray(at + (y - mean) / slope) if np.ptp(y) else values

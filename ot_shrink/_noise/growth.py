@@ -23,6 +23,7 @@ POWERS = (1.0, *np.linspace(1.05, 1.95, 19).tolist(), MOST_POWER)
 MARGINS = 2.0 ** np.arange(-5, 6)  # from the records to an unseen edge, in the spread of the means
 FEWEST_GROUPS = 10  # with a spread: fewer cannot show a curve
 PILED = 0.02  # an extreme value that this share of the records take is a limit of their scale
+FEW_TIES = 3  # beyond that share: in a small table, any rounded value may recur this often
 EVIDENCE = 8.0  # in chi-squared, for a less plain curve: chance gives one that much 1 time in 100
 WILD = 12.0  # times the upper quartile of the sds at its level: such a group holds a slip
 NEIGHBOURS = 25  # groups that give that quartile
@@ -113,16 +114,19 @@ def tame(groups: Spreads) -> Spreads:
     return groups.take(np.delete(np.arange(len(groups.sds)), spread[is_wild]))
 
 
-def fitted_curve(groups: Spreads, least: float, most: float, *, may_shift: bool = True) -> Curve:
+def fitted_curve(
+    groups: Spreads, least: float, most: float, *, only_natural: bool = False
+) -> Curve:
     """Return the plainest curve that the `tame` groups allow, given the extremes of the records.
 
-    Its edge is 0 or one of those extremes, unless it ``may_shift`` beyond them.
+    With ``only_natural`` limits, each is 0 or a value on which records pile.
     """
     flat = Curve(far=float(groups.sds.max()))
     inner = groups.take((groups.means > least) & (groups.means < most))
-    if np.count_nonzero(inner.sds) < FEWEST_GROUPS:
+    many = PILED * groups.counts.sum() + FEW_TIES
+    low, high = groups.at_least.sum() > many, groups.at_most.sum() > many
+    if np.count_nonzero(inner.sds) < (1 if low or high else FEWEST_GROUPS):
         return flat
-    low, high = (at.sum() > PILED * groups.counts.sum() for at in (groups.at_least, groups.at_most))
     runs, middle = _Runs.of(inner), float(inner.means[len(inner.means) // 2])
 
     def from_edge(edge: float) -> list[Curve]:
@@ -137,9 +141,11 @@ def fitted_curve(groups: Spreads, least: float, most: float, *, may_shift: bool 
         curves = from_edge(least if low else most)
         tiers = [[min(curves, key=lambda curve: _missed_zeros(curve, inner, on_edge))], [bounded]]
     else:
-        tiers = [plain, [bounded, *(from_edge(0.0) if least >= 0 or most <= 0 else ())]]
-    if may_shift and not (low or high):
-        tiers.append([runs.scaled(curve) for curve in _shifted(inner.means, middle, least, most)])
+        natural = from_edge(0.0) if least >= 0 or most <= 0 else plain
+        shifted = map(runs.scaled, _shifted(inner.means, middle, least, most))
+        tiers = (
+            [plain, natural] if only_natural else [plain, [*natural, bounded], [*plain, *shifted]]
+        )
 
     found = [min(tier, key=runs.loss) for tier in tiers]
     losses = np.array([runs.loss(curve) for curve in found])

@@ -39,7 +39,8 @@ def denoised(values, unit):
 @pytest.mark.parametrize("count", [2, 6])
 def test_growth_is_learned_although_a_mean_and_its_variance_share_their_records(count):
     gamma = kind_of(lambda rng, x: rng.exponential(x), size=6000, count=count)
-    assert gamma.power > 1.85 and gamma.edge == 0
+    assert gamma.power > 1.85
+    assert gamma.edge == 0
     assert gamma.dispersion == pytest.approx(1, rel=0.1)  # the ratios alone give 2/3 for pairs
     counts = kind_of(lambda rng, x: rng.poisson(x), count=count)
     assert (counts.power, counts.edge) == (1, 0)
@@ -105,7 +106,7 @@ def test_ratings_stay_on_their_scale():
     model = ots.fit(groups.means, groups.noise)
     assert any("between 1 and 5" in note for note in model.notes)
     low, high = model.posterior(groups.means, groups.noise).interval(0.99)
-    assert low.min() >= 1 and high.max() <= 5
+    assert 1 <= low.min() < high.max() <= 5
 
 
 @pytest.mark.parametrize("records", [skewed, lambda rng, x: rng.normal(x, 0.5)])
@@ -146,7 +147,7 @@ def test_an_empty_group_is_missing_and_a_single_record_is_noisiest(records):
     values[:9] = [np.nan] * 3 + [1.5, np.nan, np.nan] + [1.1, 1.5, 1.9]
     groups = ots.group_means(values, unit)
     sds = ots.fit(groups.means, groups.noise).posterior(groups.means, groups.noise).std()
-    assert np.isnan(sds[0]) and np.isfinite(sds[1:]).all()
+    assert np.flatnonzero(np.isnan(sds)).tolist() == [0]
     assert sds[1] > 1.1 * sds[2]
 
 
@@ -177,9 +178,11 @@ def test_intervals_cover_and_the_band_holds_the_map():
 def test_a_null_and_bounds_are_kept():
     _, values, unit = drawn(episodic, size=1000, count=8)
     groups = ots.group_means(values * (unit >= 300), unit)
-    found = ots.denoise(groups.means, groups.noise, null=0, bounds=(None, 2))
-    assert np.mean(found == 0) == pytest.approx(0.3, abs=0.05)
-    assert found.max() <= 2 < groups.means.max()
+    model = ots.fit(groups.means, groups.noise, null=0, bounds=(None, 2))
+    chances = model.posterior(groups.means, groups.noise).null_probability()
+    assert chances[:300].min() > 0.6
+    assert chances[groups.means > 0].max() < 0.05
+    assert model(groups.means, groups.noise).max() <= 2 < groups.means.max()
 
 
 def test_the_result_is_still_its_four_arrays():
@@ -187,3 +190,14 @@ def test_the_result_is_still_its_four_arrays():
     plain = type(groups)(*dataclasses.astuple(groups))
     np.testing.assert_array_equal(plain.noise, groups.standard_errors)
     assert pickle.loads(pickle.dumps(groups)).noise._kind == groups.noise._kind
+
+
+def test_the_extremes_of_a_small_table_are_not_taken_for_limits():
+    kinds = [kind_of(lambda rng, x: rng.normal(x), size=15, seed=seed) for seed in range(10)]
+    assert sum(kind.power > 0 for kind in kinds) <= 1
+
+
+def test_a_few_erratic_groups_do_not_place_an_edge():
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(600), 5)
+    dips = rng.lognormal(-2, 1.3, 600)[unit] * rng.exponential(size=3000)
+    assert ots.group_means(rng.normal(0, 0.3, 600)[unit] - dips, unit).noise._kind.power == 0

@@ -23,9 +23,10 @@ from ot_shrink._types import Floats
 PRIOR_DFS = np.geomspace(2, 200, 21)  # past these, groups are as good as alike
 ALIKE = 2.0  # in log likelihood: weaker evidence that groups differ in variance is chance
 MOST_GROUPS = 20_000  # so many tell how much they differ
-ERRATIC = 3.0  # degrees of freedom: with fewer, a few groups' outliers would place an unseen edge
+ERRATIC = 3.0  # degrees of freedom: with fewer, a few groups' outliers would place a limit
 # Near a limit the likelihood is only rough, and more groups than this would take that for atoms.
-ROUGH_GROUPS, MANY_ON_LIMITS = 300, 0.1
+ROUGH_GROUPS = 300
+MOST_COARSE = 0.25  # a share of the groups, at which it is as rough as it gets
 _SHARES = BinomialKind()
 
 
@@ -49,7 +50,8 @@ class RecordsKind(Kind):
     dispersion: float = 1.0
     prior_df: float = MOST_DF  # what the curve is worth, beside a group's own variance
     df: float = MOST_DF  # of Student's shape, if the curve is level
-    on_limits: float = 0.0  # the share of the means that lie on a limit, unless records are 0 or 1
+    # The share of the groups with just one record off a limit; with a level curve, of no spread.
+    coarse: float = 0.0
 
     @cached_property
     def curve(self) -> Curve:
@@ -79,8 +81,8 @@ class RecordsKind(Kind):
     @property
     def misfit(self) -> float:
         if not self.power:
-            return self._student.misfit if self.prior_df < MOST_DF else 0.0
-        return min(self.on_limits / MANY_ON_LIMITS, 1) / ROUGH_GROUPS
+            return self._student.misfit
+        return min(self.coarse / MOST_COARSE, 1) ** 2 / ROUGH_GROUPS
 
     @property
     def is_possible(self) -> bool:
@@ -91,7 +93,7 @@ class RecordsKind(Kind):
             form = 1 <= self.power <= MOST_POWER and self.curve.half_unit != 0
         most = 1 if self.is_bounded else 1e300
         degrees = 1 <= self.prior_df <= MOST_DF and 1 <= self.df <= 2 * MOST_DF
-        return form and degrees and 0 < self.dispersion <= most and 0 <= self.on_limits <= 1
+        return form and degrees and 0 < self.dispersion <= most and 0 <= self.coarse <= 1
 
     @property
     def example(self) -> str:
@@ -165,12 +167,6 @@ class RecordsKind(Kind):
     def amount(self, size: float) -> float:
         return self.dispersion * ((1 if self.power else self.far) / size) ** 2
 
-    def usual_sds(self, means: Floats, count: float) -> Floats:
-        """Return the sds that leave groups with these means on the curve."""
-        with np.errstate(divide="ignore"):  # a single record has none
-            squares = self.curve.expected(means, np.array(count))
-        return 2 * np.sqrt(np.nan_to_num(squares, posinf=0)) * abs(self.curve.half_unit)
-
     def centred(self, values: Floats, sizes: Floats) -> Floats:
         if self.is_bounded:
             return _SHARES.centred(values, sizes)
@@ -185,7 +181,7 @@ class RecordsKind(Kind):
     def _student(self) -> StudentKind:
         """The noise of single records, if the curve is level."""
         log_sd = math.log(self.far) + math.log(self.dispersion) / 2
-        return StudentKind(self.prior_df, log_sd, df=self.df)
+        return StudentKind(self.prior_df, log_sd, df=self.df, zeros=self.coarse)
 
     @property
     def _root(self) -> float:
@@ -206,18 +202,19 @@ def _learned(groups: Spreads, least: float, most: float) -> RecordsKind:
     groups = tame(groups)
     curve = fitted_curve(groups, least, most)
     prior_df, scale = _prior_of_variances(groups, curve)
-    if prior_df < ERRATIC and curve.edge not in (0, least, most):
-        curve = fitted_curve(groups, least, most, may_shift=False)
+    if prior_df < ERRATIC:
+        curve = fitted_curve(groups, least, most, only_natural=True)
         prior_df, scale = _prior_of_variances(groups, curve)
     if not curve.power:
         curve = replace(curve, dispersion=curve.dispersion * scale)
         df = min(prior_df + 1 / np.mean(1 / (groups.counts - 1)), MOST_DF)
-        return RecordsKind(*map(float, (*astuple(curve), prior_df, df)))
+        return RecordsKind(*map(float, (*astuple(curve), prior_df, df, np.mean(groups.sds == 0))))
     # The likelihood has no heavier tails for an uncertain variance, so it takes the posterior mean.
     weight = prior_df if prior_df >= MOST_DF else max(prior_df - 2, 1)
-    is_binomial = curve.is_bounded and curve.dispersion > 1 - 1e-6
-    on_limits = 0 if is_binomial else np.isnan(curve.expected(groups.means, groups.counts)).mean()
-    return RecordsKind(*map(float, (*astuple(curve), weight, MOST_DF, on_limits)))
+    is_binomial = curve.is_bounded and curve.dispersion > 0.99  # whose likelihood is exact
+    on_limits = np.maximum(groups.at_least, groups.at_most)
+    coarse = 0 if is_binomial else np.mean(on_limits == groups.counts - 1)
+    return RecordsKind(*map(float, (*astuple(curve), weight, MOST_DF, coarse)))
 
 
 def _prior_of_variances(groups: Spreads, curve: Curve) -> tuple[float, float]:
