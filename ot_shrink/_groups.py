@@ -43,11 +43,14 @@ class GroupMeans:
 
 
 def group_means(values: ArrayLike, groups: ArrayLike) -> GroupMeans:
-    """Return each group's mean and its standard error, ready for `denoise`.
+    """Return each group's mean, its standard error and its noise, ready for `denoise`.
 
     A few records say little of their own variance, so each group's variance is drawn toward
     that of all groups, by as much as the groups resemble each other. A group with one record,
     or with no spread, therefore still gets a positive standard error.
+
+    Pass the result's ``noise`` as ``sigma``. Unlike the standard errors, it allows for records that
+    are skewed, bounded, often 0, or noisier at higher levels.
 
     Parameters
     ----------
@@ -70,6 +73,8 @@ def group_means(values: ArrayLike, groups: ArrayLike) -> GroupMeans:
     array([2., 7., 5.])
     >>> result.standard_errors.round(2)
     array([1.  , 1.  , 1.41])
+    >>> ots.denoise(result.means, result.noise).round()
+    array([2., 7., 5.])
     """
     require_same_index(values=values, groups=groups)
     numbers = column("values", values)

@@ -165,7 +165,7 @@ class RecordsKind(Kind):
         return np.asarray(2 * y**2 * (rising / a - falling / b))
 
     def amount(self, size: float) -> float:
-        return self.dispersion * ((1 if self.power else self.far) / size) ** 2
+        return self.dispersion / size**2
 
     def centred(self, values: Floats, sizes: Floats) -> Floats:
         if self.is_bounded:
