@@ -20,6 +20,7 @@ import panel
 import real_cases
 import unequal_panel
 from baselines import gaussian_mixture
+from covariate_study import on_covariates
 from error_bars import on_intervals, on_rows
 from noise_kinds import on_noise_kinds
 from panel import w2
@@ -140,6 +141,7 @@ STUDIES = {
     "records": on_records,
     "rows": on_rows,
     "intervals": on_intervals,
+    "covariates": on_covariates,
 }
 
 if __name__ == "__main__":

@@ -32,6 +32,16 @@ class Adjustment:
     knots: Floats  # posterior means
     dealt: Floats  # and the values that they get
 
+    @property
+    def slack(self) -> float:
+        """By how much the variance is likely too small, given its error and that it is positive.
+
+        Good covariates leave little, and an estimate of 0 would give every row an interval of 0.
+        """
+        error, normal = self.regression.error, NormalDist()
+        z = min(self.variance / error, 30)
+        return error * normal.pdf(z) / normal.cdf(z)
+
     def placed(self, block: Block, common_sigma: float | None) -> Placed:
         """Return the rows of a wide block beside the regression."""
         return placed(self.regression, self.kind, common_sigma, block)
@@ -52,10 +62,15 @@ class Adjustment:
         signal = self.variance + rows.unknown + 1e-200
         return signal / (signal + rows.noise)
 
+    def widening(self, rows: Placed, slack: float = 0.0) -> Floats:
+        """Return what doubt of the mean adds to a posterior's variance, up to the noise's own."""
+        pull = 1 - self.reliability(rows)
+        return pull * np.minimum(pull * (rows.doubt + slack), rows.noise)
+
     def reach(self, rows: Placed) -> Floats:
         """Return how far a row's value may lie from its posterior mean."""
         kept = self.reliability(rows)
-        sds = np.sqrt(kept * rows.noise + (1 - kept) ** 2 * rows.doubt)
+        sds = np.sqrt(kept * rows.noise + self.widening(rows))
         return np.asarray(MAX_SHIFT * sds * np.minimum(np.sqrt(1 / kept - 1) / PRECISE, 1))
 
     def deal(self, means: Floats, reach: Floats) -> Floats:
@@ -103,7 +118,7 @@ class Adjustment:
         y, sizes = stretched(found.residuals), stretched(found.sizes)
         own = self.residuals.transport(Rows(y, sizes))
         offsets = np.array(about(own, self.residuals.regions, y, sizes, level, rng)) - own
-        followed = (1 - np.sqrt(self.reliability(found))) * np.sqrt(found.doubt)
+        followed = np.sqrt(self.widening(found)) / (1 + np.sqrt(self.reliability(found)))
         more = NormalDist().inv_cdf((1 + level) / 2) * stretched(followed)
         return np.asarray(centre + np.hypot(found.noise_share * offsets, more) * [[-1], [1]])
 

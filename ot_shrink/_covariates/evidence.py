@@ -17,7 +17,10 @@ import numpy as np
 
 from ot_shrink._types import Floats, Indices
 
-LEAST_GAIN = 2.0  # in log evidence, for a group to be kept: chance gives it once in 40 times
+SLOPES, BENDS = 1, 2  # the groups of the numeric columns' coefficients
+# In log evidence. Some group must gain the first, which chance gives once in 100 times, or all are
+# dropped. Beside it the others, which their variances already shrink, need only the second.
+CLEAR_GAIN, SLIGHT_GAIN = 2.0, 0.1
 STANDS_OUT = 3.0  # in standard errors: such a slope gets a variance of its own
 MAX_STEPS, SETTLED = 60, 1e-3  # the last is a gain in log evidence
 FIRM = 1e-11  # of its own sum of squares, the least penalty on a column: collinear ones then solve
@@ -79,29 +82,34 @@ def solved(sums: Sums, ratios: Floats, least_scale: float) -> Solution:
     return Solution(ratios, beta, scale * variances, freedom, scale, float(evidence))
 
 
-def best(sums: Sums, groups: Indices, slopes: Indices, least_scale: float) -> Solution:
+def best(sums: Sums, groups: Indices, least_scale: float) -> Solution:
     """Return the posterior under the likeliest variances, without the groups that earn no place.
 
-    Columns of one group share a variance; the intercept is alone in group 0. So do the ``slopes``,
-    which lets many weak ones help each other, but for those that stand out.
+    Columns of one group share a variance, and the intercept is alone in group 0. So many weak
+    slopes help each other, but one that stands out gets a group of its own, as does such a bend.
     """
     found = _climbed(sums, groups, np.r_[np.inf, np.ones(len(groups) - 1)], least_scale)
-    strong = slopes[found.coefficients[slopes] ** 2 > STANDS_OUT**2 * found.variances[slopes]]
-    if len(strong) and len(slopes) > 1:
-        groups = groups.copy()
-        groups[strong] = groups.max() + 1 + np.arange(len(strong))
+    strong = found.coefficients**2 > STANDS_OUT**2 * found.variances
+    strong &= (groups == SLOPES) | (groups == BENDS)
+    doubted = set(groups[~strong].tolist()) - {0}
+    if strong.any():
+        groups = np.where(strong, max(groups.max(), BENDS) + np.cumsum(strong), groups)
         found = _climbed(sums, groups, found.ratios, least_scale)
-    doubted = set(groups[1:]) - set(groups[strong])
-    while doubted:
-        without = {
-            g: solved(sums, np.where(groups == g, 0, found.ratios), least_scale) for g in doubted
-        }
-        weakest = max(sorted(without), key=lambda g: round(without[g].evidence, 6))
-        if found.evidence - without[weakest].evidence > LEAST_GAIN:
-            break
-        doubted.remove(weakest)
-        found = _climbed(sums, groups, without[weakest].ratios, least_scale)
-    return found
+
+    def pruned(found: Solution, gains: dict[int, float]) -> Solution:
+        while gains := {g: gain for g, gain in gains.items() if found.ratios[groups == g].any()}:
+            without = {
+                g: solved(sums, np.where(groups == g, 0, found.ratios), least_scale) for g in gains
+            }
+            weakest = max(sorted(gains), key=lambda g: round(without[g].evidence + gains[g], 6))
+            if without[weakest].evidence + gains[weakest] < found.evidence:
+                break
+            found = _climbed(sums, groups, without[weakest].ratios, least_scale)
+        return found
+
+    found = pruned(found, {g: CLEAR_GAIN if g == BENDS else SLIGHT_GAIN for g in doubted})
+    clear = found if strong.any() else pruned(found, dict.fromkeys(doubted, CLEAR_GAIN))
+    return found if clear.ratios[1:].any() else clear
 
 
 def _climbed(sums: Sums, groups: Indices, ratios: Floats, least_scale: float) -> Solution:

@@ -9,12 +9,15 @@ from ot_shrink._covariates.adjustment import Adjustment, placed
 from ot_shrink._covariates.least_squares import regressed
 from ot_shrink._covariates.regression import Regression
 from ot_shrink._covariates.survey import surveyed
-from ot_shrink._covariates.whole_law import dealing, whole_law
+from ot_shrink._covariates.whole_law import dealing, reconciled, whole_law
 from ot_shrink._input.rows import Block
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map.findings import collapse
+from ot_shrink._map.levels import levels_of
 from ot_shrink._map.method import Method
 from ot_shrink._map.model import Model, fit_model
+from ot_shrink._map.piece import fitted_piece
+from ot_shrink._map.table import Table
 from ot_shrink._noise.kinds.kind import GAUSSIAN, Kind
 from ot_shrink._noise.selection import is_about_the_table
 from ot_shrink._noise.shape import Shape
@@ -23,11 +26,17 @@ from ot_shrink._notes import Note
 from ot_shrink._prior.support import ANYWHERE
 from ot_shrink._state import State
 from ot_shrink._summary.derived import Derived
+from ot_shrink._summary.parts import Part
 from ot_shrink._summary.passes import Source, summarise
 from ot_shrink._summary.points import Points
 from ot_shrink._summary.sample import Sample
 
 MAX_LEVERAGE = 0.9  # a row that all but sets its own mean has no residual left to restore
+# Small counts are skewed and coarse, which a flexible law would take for the residuals' own shape.
+# If over this share of the rows have under so many events, that law is normal, and the whole
+# signal's comes from the fit without covariates, which has the exact likelihood.
+FEW_SHARE, FEW_EVENTS = 0.1, 4.5
+STEEP = 2.0  # errors that follow the estimates by a smaller factor bias the result little
 MOST_NAMED = 8  # covariates in one note
 
 
@@ -42,6 +51,10 @@ class _Unlinked(Kind):
     @property
     def shape(self) -> Shape:
         return self.kind.shape
+
+    @property
+    def misfit(self) -> float:
+        return self.kind.misfit
 
 
 def require_served(method: Method) -> None:
@@ -75,18 +88,47 @@ def with_covariates(state: State, source: Source, sample: Sample, named: bool) -
 
     inner = GAUSSIAN if kind.is_gaussian else _Unlinked(kind)
     rows = Derived(source, partial(_residuals, regression, kind, source.common_sigma))
-    residuals = fit_model(summarise(rows), replace(method, support=ANYWHERE, kind=inner), True)
+    unbounded = replace(method, support=ANYWHERE, kind=inner)
+    is_coarse = kind.is_exact and _share_of_few(sample, kind) > FEW_SHARE
+    if is_coarse:
+        residuals = _normal_model(summarise(rows), unbounded)
+    else:
+        residuals = fit_model(summarise(rows), unbounded, per_row=True)
     x = np.clip(residuals.law.x / regression.unit, -1e70, 1e70)
     variance = Points(x[1:] / 2 + x[:-1] / 2, np.diff(residuals.law.p)).variance
     ends = np.zeros(1), np.zeros(1)
     adjustment = Adjustment(kind, regression, residuals, min(variance, regression.variance), *ends)
-    law = whole_law(source, adjustment)
-    adjustment = dealing(source, adjustment, law)
+    law, support = plain.law, method.link.working_support
+    if not is_coarse:
+        own = whole_law(source, adjustment)
+        own = Cdf(support.held(regression.working(own.x)), own.p)
+        law = reconciled(own, plain, support, sample.count)
+    adjustment = dealing(source, adjustment, Cdf(regression.standard(law.x), law.p))
 
-    law = Cdf(method.link.working_support.held(regression.working(law.x)), law.p)
     notes += _of_residuals(residuals, inner, kind) + _of_rows(plain)
     model = replace(plain, law=law, detail="with covariates", notes=tuple(dict.fromkeys(notes)))
     return replace(state, model=model, regression=regression, adjustment=adjustment)
+
+
+def _share_of_few(sample: Sample, kind: Kind) -> float:
+    """Return the share of rows with few events, or with as skewed a likelihood as they have."""
+    sample, (low, high) = sample[sample.sigmas > 0], kind.edges
+    u, sizes = sample.values, sample.sigmas
+    room = np.minimum(u - low, high - u) / sizes
+    skew = np.abs(kind.deviance(u, u + sizes) - kind.deviance(u, u - sizes)) / sizes**2
+    return sample.average((room < 2 * FEW_EVENTS**0.5) | (skew > 1 / (3 * FEW_EVENTS**0.5)))
+
+
+def _normal_model(sample: Sample, method: Method) -> Model:
+    """Return the model of a normal signal, whatever the rows' own shape."""
+    levels = levels_of([Part(sample, True)], sample[:0])
+    piece = fitted_piece(sample, levels, np.array([-np.inf, np.inf]), method, 0)
+    transport, means = (
+        Table(piece.knots, np.r_[0, levels], np.vstack([piece.knots, values]))
+        for values in (piece.values, piece.means)
+    )
+    notes = (Note(method.described(piece.order, piece.detail)),)
+    return Model(transport, means, piece.law, piece.order, piece.detail, (piece.region,), notes)
 
 
 def _residuals(
@@ -131,10 +173,13 @@ def _of_residuals(residuals: Model, inner: Kind, kind: Kind) -> list[Note]:
 def _of_rows(plain: Model) -> list[Note]:
     """Return the doubts that only the rows as given can raise."""
     notes = [note for note in plain.notes if is_about_the_table(note)]
-    if any(region.noise.from_estimate for region in plain.regions):
+    region = max(plain.regions, key=lambda region: region.count)
+    if region.noise.from_estimate:
+        ends = plain.law.quantile(np.array([0.05, 0.5, 0.95]))
+        factors = region.noise.from_estimate.spread((ends - region.centre) / region.unit)
         text = (
             "The standard errors seem to be worked out from the estimates, which a fit with "
             "covariates does not allow for. Pass the counts, with Binomial or Poisson noise."
         )
-        notes.append(Note(text, doubtful=True))
+        notes.append(Note(text, doubtful=bool(factors.max() > STEEP * factors.min())))
     return notes

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ot_shrink._covariates.evidence import Solution, Sums, best
+from ot_shrink._covariates.evidence import BENDS, SLOPES, Solution, Sums, best
 from ot_shrink._covariates.regression import Regression
-from ot_shrink._covariates.terms import Categorical, Numeric, Term
+from ot_shrink._covariates.terms import Categorical, Numeric, Term, features
 from ot_shrink._input.wide import WideBlock, usable_weights
 from ot_shrink._noise.kinds.kind import Kind
 from ot_shrink._summary.derived import merged
@@ -28,7 +28,7 @@ LEAST_VARIANCE = 1e-9  # of the values', below which the sums are mostly roundin
 
 @dataclass(frozen=True, eq=False)
 class _Layout:
-    """The order of the coefficients: intercept, slopes, and categories, the most numerous last."""
+    """The coefficients in order: intercept, slopes and bends, then categories, the most last."""
 
     terms: tuple[Term, ...]
 
@@ -44,15 +44,16 @@ class _Layout:
             for k, term in enumerate(self.terms)
             if isinstance(term, Categorical) and len(term.labels) > 1
         ]
-        spans, start = {}, 1 + len(self.numeric)
+        spans, start = {}, 1 + 2 * len(self.numeric)
         for size, _, k in sorted(found):
             spans[k], start = slice(start, start + size), start + size
         return spans
 
     @cached_property
     def groups(self) -> Indices:
-        sizes = [1, len(self.numeric), *(span.stop - span.start for span in self.spans.values())]
-        return np.repeat(np.arange(len(sizes)), sizes)
+        sizes = np.array([span.stop - span.start for span in self.spans.values()], np.intp)
+        categories = np.repeat(BENDS + 1 + np.arange(len(sizes)), sizes)
+        return np.concatenate([[0, *[SLOPES, BENDS] * len(self.numeric)], categories])
 
     @property
     def width(self) -> int:
@@ -82,13 +83,14 @@ def regressed(
             break
         precision = sums.precision / sums.count
         least_scale = max(1 - (regression.variance - least) * precision, LEAST_VARIANCE)
-        found = best(sums, layout.groups, 1 + np.arange(len(layout.numeric)), least_scale)
+        found = best(sums, layout.groups, least_scale)
         regression = replace(
             regression,
             terms=_terms(layout, sums, found),
             intercept=float(found.coefficients[0]),
             doubt=found.scale / float(sums.diagonal[0]),
             variance=max(regression.variance + (found.scale - 1) / precision, least),
+            error=found.scale * math.sqrt(2 / sums.count) / precision,
         )
         moved = math.sqrt(sums.diagonal @ (found.coefficients - before) ** 2 / sums.count)
         if max(abs(found.scale - 1), moved) < SETTLED:
@@ -102,8 +104,8 @@ def _require_within_limits(layout: _Layout) -> None:
     if width > (limit := min(MAX_WIDTH, MAX_CELLS // max(last, 1))):
         apart = f" beside the {last:,} categories of the largest" if last else ""
         raise ValueError(
-            f"covariates has {width:,} numeric columns and categories{apart}, and the limit is "
-            f"{limit:,}; leave a column out, or merge its rare categories"
+            f"covariates needs {width:,} coefficients{apart}, and the limit is {limit:,}. A "
+            "numeric column takes 2 and a category 1, so leave one out, or merge rare categories"
         )
 
 
@@ -123,7 +125,7 @@ def _sums(
     weights = counts / np.maximum(variances, (residuals / OUTLYING) ** 2)
     y = rows.means + residuals
 
-    x = np.array([np.ones(len(y)), *(np.nan_to_num(columns[k]) for k in layout.numeric)])
+    x = np.array([np.ones(len(y)), *(f for k in layout.numeric for f in features(columns[k]))])
     size, width, weighted = len(layout.groups), layout.width, x * weights
     cross, products = np.zeros((size, width)), np.zeros(size)
     cross[: len(x), : len(x)], products[: len(x)] = weighted @ x.T, weighted @ y
@@ -153,9 +155,11 @@ def _terms(layout: _Layout, sums: Sums, found: Solution) -> tuple[Term, ...]:
     """
     terms: list[Any] = list(layout.terms)
     information: Floats = sums.diagonal / found.scale + 1e-300
-    for j, k in enumerate(layout.numeric, 1):
-        variance = float(found.freedom[j] / information[j])
-        terms[k] = replace(terms[k], slope=float(found.coefficients[j]), variance=variance)
+    for j, k in enumerate(layout.numeric):
+        span = slice(2 * j + 1, 2 * j + 3)
+        effects, variances = found.coefficients[span], found.freedom[span] / information[span]
+        missing = max(float(effects @ sums.cross[span, span] @ effects / sums.diagonal[0]), 0)
+        terms[k] = replace(terms[k], effects=effects, variances=variances, missing=missing)
     for k, span in layout.spans.items():
         if prior := float(found.scale * found.ratios[span.start]):
             effects, variances = found.coefficients[span], 1 / (information[span] + 1 / prior)

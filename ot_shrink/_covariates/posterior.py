@@ -52,7 +52,7 @@ class PlacedModel(RowModel):
         adjustment, rows, (whole,) = self.adjustment, self.rows, self.regions
         unit, stretched, share = whole.unit, adjustment.regression.stretched, rows.noise_share
         offsets = rows.means + (1 - share) * rows.residuals
-        added = share * rows.unknown + (1 - adjustment.reliability(rows)) ** 2 * rows.doubt
+        added = share * rows.unknown + adjustment.widening(rows, adjustment.slack)
         sizes = np.where(sigma > 0, np.maximum(stretched(rows.sizes), sigma), 0)
         model = RowModel(adjustment.residuals.regions, ANYWHERE)
         for some, found, _, from_scale, _ in model.batches(stretched(rows.residuals), sizes):

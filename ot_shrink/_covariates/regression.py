@@ -47,6 +47,7 @@ class Regression:
     intercept: float = 0.0
     doubt: float = 0.0  # the variance of the intercept
     variance: float = 1.0  # of the residuals
+    error: float = 1.0  # the standard error of that variance
 
     @property
     def names(self) -> list[str]:

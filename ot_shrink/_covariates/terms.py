@@ -1,7 +1,7 @@
 """What each known column adds to a row's mean, in the regression's standard units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
@@ -18,7 +18,7 @@ Part: TypeAlias = tuple[Floats, Floats, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Numeric:
-    """A straight line in one column, held level beyond the values that the fit saw."""
+    """A line or a parabola in one column, held level beyond the values that the fit saw."""
 
     name: str
     complete: bool  # whether no row of the fit lacked it
@@ -26,13 +26,14 @@ class Numeric:
     high: float
     mean: float
     sd: float
-    slope: float = 0.0  # for one sd
-    variance: float = 0.0  # of the slope, as far as it shows in a row's mean
+    effects: Floats = field(default_factory=lambda: np.zeros(2))  # of the two `features`
+    variances: Floats = field(default_factory=lambda: np.zeros(2))  # as they show in a row's mean
+    missing: float = 0.0  # the variance of a random row's part
 
     @property
     def matters(self) -> bool:
         """Whether the mean follows this column."""
-        return self.slope != 0
+        return bool(self.effects.any())
 
     def read(self, column: Floats | Coded) -> Floats:
         """Return the column in sds from its mean."""
@@ -44,9 +45,9 @@ class Numeric:
 
     def part(self, x: Floats) -> Part:
         """Return the part of some rows that were `read`."""
-        missing = np.isnan(x)
-        x = np.where(missing, 0, x)
-        return self.slope * x, self.variance * x**2, self.slope**2 * missing
+        (line, curve), (slope, bend), doubts = features(x), self.effects, self.variances
+        doubt = doubts[0] * line**2 + doubts[1] * curve**2
+        return slope * line + bend * curve, doubt, self.missing * np.isnan(x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +91,12 @@ class Categorical:
 
 
 Term: TypeAlias = Numeric | Categorical
+
+
+def features(x: Floats) -> tuple[Floats, Floats]:
+    """Return a line and a parabola in a standardised column. Their mean, 0, stands in for NaN."""
+    missing = np.isnan(x)
+    return np.where(missing, 0, x), np.where(missing, 0, (x**2 - 1) / 2**0.5)
 
 
 def as_categories(values: Floats) -> Coded:

@@ -9,6 +9,10 @@ import numpy as np
 from ot_shrink._covariates.adjustment import Adjustment
 from ot_shrink._input.rows import Block
 from ot_shrink._laws.cdf import Cdf
+from ot_shrink._map.link import Link
+from ot_shrink._map.model import Model
+from ot_shrink._noise.kinds.kind import GAUSSIAN
+from ot_shrink._prior.support import Support
 from ot_shrink._summary.derived import Derived
 from ot_shrink._summary.passes import Source, summarise
 from ot_shrink._summary.points import Points
@@ -17,6 +21,8 @@ from ot_shrink._types import Floats
 SCORES = np.array([NormalDist().inv_cdf((k + 0.5) / 12) for k in range(12)])
 SCORES /= SCORES.std()  # equally likely points that stand for a normal law
 FINER = 16  # cells of a summary go by its sigmas, which are made this much less than a row's reach
+CAUTION = 2.0  # draws of a law are cautious, and overstate its squared error at least this much
+TAIL = 0.005  # of the rows on each side, where two laws are not compared
 ROUNDS = 3  # for noisy rows to make up what precise ones may not move
 
 
@@ -25,6 +31,24 @@ def whole_law(source: Source, adjustment: Adjustment) -> Cdf:
     sample = summarise(Derived(source, partial(_spread, adjustment, source.common_sigma)))
     values = sample.values[:, None] + sample.sigmas[:, None] * SCORES
     return _law(values.ravel(), np.repeat(sample.weights / len(SCORES), len(SCORES)))
+
+
+def reconciled(law: Cdf, plain: Model, support: Support, count: float) -> Cdf:
+    """Return ``law``, on the working scale, drawn toward that of the fit without covariates.
+
+    That one is less precise, but holds whatever form the mean has. So it gains weight as the two
+    differ by more than its own error.
+    """
+    from ot_shrink._posterior.law_draws import RANKS, LawDraws
+
+    link, rng = Link(GAUSSIAN, support), np.random.default_rng(0)
+    draws, steps = LawDraws.of(plain.law, plain.regions, link, count, rng), np.gradient(RANKS)
+    steps[(RANKS < TAIL) | (RANKS > 1 - TAIL)] = 0
+    offsets = np.vstack([law.quantile(RANKS), draws.quantiles]) / 2 - plain.law.quantile(RANKS) / 2
+    offsets = offsets[:, steps > 0]
+    squares = (offsets / (np.abs(offsets).max() or 1)) ** 2 @ steps[steps > 0]
+    gap, error = float(squares[0]), float(squares[1:].mean()) / CAUTION
+    return law.averaged_with(plain.law, gap**2 / (gap**2 + error**2 + 1e-300))
 
 
 def dealing(source: Source, adjustment: Adjustment, law: Cdf) -> Adjustment:

@@ -12,6 +12,8 @@ from ot_shrink._model_file.entries import array, field, require
 from ot_shrink._types import Floats
 
 LARGEST = 1e80  # of a number in the regression's own units, so that its square stays finite
+MOST_SDS = 1e30  # from a covariate's mean to the end of its range
+RANGE = ("low", "high", "mean", "sd")
 
 
 def entries(regression: Regression) -> dict[str, Any]:
@@ -26,10 +28,10 @@ def regression(section: dict[str, Any]) -> Regression:
     terms = tuple(map(_term, listed))
     require(len({term.name for term in terms}) == len(terms), '"terms" repeat a name')
     centre, unit = (number(section, key, most=math.inf) for key in ("centre", "unit"))
-    doubt, variance = (number(section, key, 0) for key in ("doubt", "variance"))
-    require(unit > 0 and variance > 1 / LARGEST, "the regression has no spread")
+    doubt, variance, error = (number(section, key, 0) for key in ("doubt", "variance", "error"))
+    require(unit > 0 and min(variance, error) > 1 / LARGEST, "the regression has no spread")
     named, intercept = field(section, "named", bool), number(section, "intercept")
-    return Regression(terms, named, centre, unit, intercept, doubt, variance)
+    return Regression(terms, named, centre, unit, intercept, doubt, variance, error)
 
 
 def number(
@@ -57,18 +59,17 @@ def _plain(instance: Any) -> dict[str, Any]:
 
 def _term(section: dict[str, Any]) -> Term:
     name, complete = field(section, "name", str), field(section, "complete", bool)
-    if "labels" not in section:
-        low, high, mean, sd = (
-            number(section, k, most=math.inf) for k in ("low", "high", "mean", "sd")
-        )
+    labels = field(section, "labels", list) if "labels" in section else None
+    length = 2 if labels is None else len(labels)
+    effects, variances = (vector(section, key, length) for key in ("effects", "variances"))
+    require((variances >= 0).all(), '"variances" has an impossible entry')
+    missing = number(section, "missing", 0)
+    if labels is None:
+        low, high, mean, sd = (number(section, key, most=math.inf) for key in RANGE)
         reach = max(abs(high / 2 - mean / 2), abs(low / 2 - mean / 2))
-        require(low <= high and sd > reach / LARGEST**0.5, "a covariate has an impossible range")
-        slope, variance = number(section, "slope"), number(section, "variance", 0)
-        return Numeric(name, complete, low, high, mean, sd, slope, variance)
-    labels = field(section, "labels", list)
+        require(low <= high and sd > reach / MOST_SDS, "a covariate has an impossible range")
+        return Numeric(name, complete, low, high, mean, sd, effects, variances, missing)
     is_text = all(type(label) is str for label in labels)
     require(is_text and len(set(labels)) == len(labels), '"labels" are not distinct texts')
-    effects, variances = (vector(section, key, len(labels)) for key in ("effects", "variances"))
-    require((variances >= 0).all(), '"variances" has an impossible entry')
-    unseen, missing = (number(section, key, 0) for key in ("unseen", "missing"))
+    unseen = number(section, "unseen", 0)
     return Categorical(name, complete, labels, effects, variances, unseen, missing)
