@@ -53,12 +53,12 @@ def surveyed(source: Source, count: float) -> tuple[tuple[Term, ...], list[Note]
         complete, labels = not tally.missing, sorted(tally.rows)
         if not complete:
             text = (
-                f"The covariate {name!r} is missing in {rows(tally.missing)}. Such a row is judged "
-                "by its other covariates, and shrunk less."
+                f"The covariate {name!r:.60} is missing in {rows(tally.missing)}. Such a row is "
+                "judged by its other covariates, and shrunk less."
             )
             notes.append(Note(text))
         if labels and max(tally.rows.total(), count - tally.missing) < FEWEST_ROWS * len(labels):
-            notes.append(Note(f"Set aside: the covariate {name!r}, which only names the rows."))
+            notes.append(Note(f"Set aside: {name!r:.60}, which only names the rows."))
             terms.append(Categorical(name, complete, (), np.zeros(0), np.zeros(0)))
         elif labels or not tally.weight:
             terms.append(Categorical(name, complete, labels, *np.zeros((2, len(labels)))))
