@@ -25,7 +25,7 @@ ALIKE = 2.0  # in log likelihood: weaker evidence that groups differ in variance
 MOST_GROUPS = 20_000  # so many tell how much they differ
 ERRATIC = 3.0  # degrees of freedom: with fewer, a few groups' outliers would place a limit
 # Near a limit the likelihood is only rough, and more groups than this would take that for atoms.
-ROUGH_GROUPS = 300
+ROUGH_GROUPS = 150
 MOST_COARSE = 0.25  # a share of the groups, at which it is as rough as it gets
 _SHARES = BinomialKind()
 
