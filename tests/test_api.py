@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import ot_shrink as ots
@@ -256,6 +256,7 @@ FINITE = st.floats(allow_nan=False, allow_infinity=False)
 
 
 @settings(max_examples=100)
+@example([(0, 1.45703125), (1, 2e-153), (1.0473e16, 6.048e15), (4.6845e16, 1)], "unequal", "auto")
 @given(
     rows=st.lists(
         st.tuples(FINITE | st.floats(-5, 5), st.floats(0, 3) | FINITE.map(abs)),

@@ -19,7 +19,7 @@ def search(bins: Bins, to_beat: float) -> list[Fit]:
     warp = _support(bins)
     segments = max(round(warp.steps), SEGMENTS[0])
     means = warp.points(round(COMPONENTS_PER_SEGMENT * segments))
-    steps = np.gradient(means)
+    steps = np.maximum(np.gradient(means), 1e-150)  # rounding can merge far points
     offset, design = blank(len(means), segments + 3)
     offset[WEIGHT], offset[MEAN], offset[SD] = np.log(steps), means, np.log(OVERLAP * steps)
     design[WEIGHT] = splines.basis(len(means), segments)
