@@ -32,7 +32,7 @@ class CategoryColumn:
     ) -> None:
         """``is_number`` is what a saved model found, or None."""
         self._index, self._name, self._marks = index, table.names[index].strip(), marks
-        kind = table.schema[index].type
+        self._notes, kind = table.notes, table.schema[index].type
         # Only delimited text and sheets leave a column's type to its cells.
         if is_number is None and table.style is None and kind != SHEET_CELL:
             is_number = is_numeric(kind)
@@ -63,7 +63,23 @@ class CategoryColumn:
         """Return the categories, or None for a column of numbers."""
         if self.is_number is None:
             self.is_number = self._numbers > (_FEW if self._words else 0)
-        return None if self.is_number else Coded(self._codes, list(self._labels))
+        if self.is_number:
+            return None
+        self._note_twins()
+        return Coded(self._codes, list(self._labels))
+
+    def _note_twins(self) -> None:
+        """Warn of labels that look like one, mistyped. They may yet differ, as A and a can."""
+        spellings: dict[str, str] = {}
+        for label in self._labels:
+            plain = " ".join(unicodedata.normalize("NFKC", label).casefold().strip(".\0").split())
+            if (first := spellings.setdefault(plain, label)) != label:
+                self._notes.add(
+                    f"twins {self._index}",
+                    f"column {quoted(self._name)} has both {quoted(first)} and {quoted(label)}, "
+                    "which count as two categories; if they are one, write them alike",
+                )
+                return
 
     def _code(self, label: str) -> int:
         if label in self._labels:

@@ -111,10 +111,13 @@ def test_types_tell_categories_from_numbers(command):
 
 
 def test_doubtful_covariates_get_a_warning(command):
-    write(school_id=KIND, age=with_cell(FRAME.age, 40, -999))
-    said = command(f"denoise {PLAIN} --covariate school_id age -o out.csv").err
+    write(
+        school_id=KIND, age=with_cell(FRAME.age, 40, -999), cover=with_cell(FRAME.cover, 7, "FULL.")
+    )
+    said = command(f"denoise {PLAIN} --covariate school_id age cover -o out.csv").err
     assert "'school_id' is taken as a number" in said
     assert "--missing=-999" in said
+    assert "which count as two categories" in said
 
 
 def test_weights_are_the_librarys_and_a_missing_one_has_no_say(command):
