@@ -12,7 +12,7 @@ demo: .venv/with-cli,plot
 	.venv/bin/python docs/examples/demo.py demo
 
 test: .venv/with-test
-	.venv/bin/python -m pytest
+	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest --numprocesses=auto --dist=loadfile
 
 lint: .venv/with-test,lint
 	.venv/bin/ruff check .

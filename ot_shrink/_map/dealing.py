@@ -25,7 +25,7 @@ from ot_shrink._types import Floats
 KNOT_SHARE = 0.5  # of the usual number: a posterior mean is smoother than a Brenier map
 MOST_TIED_VALUES = 256  # if the rows have no more distinct values, each is a knot
 LEVELS_PER_OCTAVE = 5  # at which posteriors are worked out; they change slowly between
-MAX_SHIFT = 2.5  # in a row's posterior sds, from its mean: precise rows stay where they are
+MAX_SHIFT = 1.6  # in a row's posterior sds, from its mean: about as far as its 90% interval goes
 
 
 def from_counts(
@@ -55,6 +55,9 @@ def from_counts(
     for _ in range(ROUNDS):
         rows = mapped(table)
         dealt = _block_means(signal, rows)
+        if prior.null is not None:  # tied rows that are mostly null are all given it
+            mostly = np.abs(law.quantile(rows.ranks) - prior.null) < 6 * prior.laws[0, 2, -1]
+            dealt.values[mostly] = frame.signals(np.array(prior.null))
         shift = table - np.clip(table, rows.values[0], rows.values[-1])
         table = np.interp(table, rows.values, dealt.values) + shift
         table = np.clip(table, means - MAX_SHIFT * sds, means + MAX_SHIFT * sds)

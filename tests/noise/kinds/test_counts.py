@@ -147,3 +147,8 @@ def test_high_counts_with_a_hard_edge_still_gain(rng):
     x = rng.uniform(0, 50, 3000)
     y = rng.poisson(30 * x)
     assert ots.wasserstein(ots.denoise(y, ots.Poisson(30)), x) < 0.8 * ots.wasserstein(y / 30, x)
+
+
+def test_tied_zeros_that_are_mostly_null_come_back_exactly(rng):
+    y = rng.poisson(rng.gamma(8, 0.3, 5000) * (rng.random(5000) < 0.6))
+    assert ots.denoise(y, ots.Poisson(), null=0)[y == 0].max() == 0
