@@ -68,3 +68,11 @@ def test_equal_rows_give_the_mean_its_usual_error():
     with pytest.warns(ots.FitWarning):
         mean = ots.fit(np.ones(50), 1.0).summary().mean
     assert 1 < (mean.high - mean.low) / (3.29 / np.sqrt(50)) < 1.3
+
+
+def test_mean_keeps_its_error_where_the_likelihood_counts_fewer_rows():
+    rng = np.random.default_rng(0)
+    sigma = rng.uniform(0.5, 1, 2000)
+    y = rng.normal(size=2000) * np.hypot(1, sigma)
+    few, many = (ots.fit(y, sigma, weights=np.full(2000, w)).summary().mean for w in (1, 1e4))
+    assert (few.high - few.low) / (many.high - many.low) == pytest.approx(100, rel=0.3)

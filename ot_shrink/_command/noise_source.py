@@ -9,6 +9,7 @@ from ot_shrink._denoiser import Denoiser
 from ot_shrink._input.rows import Column
 from ot_shrink._noise.kinds import KINDS
 from ot_shrink._noise.kinds.kind import GAUSSIAN, Kind
+from ot_shrink._noise.kinds.records import RecordsKind
 from ot_shrink._noise.kinds.stated import Stated
 from ot_shrink._noise.kinds.student import MOST_DF
 from ot_shrink._types import Floats
@@ -61,6 +62,8 @@ class NoiseSource:
         alike = {"Laplace": ["Gaussian"], "LogNormal": ["Gaussian", "Student"]}.get(kind.name, [])
         takes_groups = kind == GAUSSIAN or kind.name not in _KINDS
         fits = source._implied in (kind.name, *alike) if source._roles else takes_groups
+        if isinstance(kind, RecordsKind) and source.names and not source.numbers:
+            fits = source._implied == "Gaussian"  # as for the means and errors that --by wrote
         if flags and not fits:
             raise ValueError(wanted_by(options.model, kind))
         return source._checked() if source._roles else None
@@ -78,6 +81,8 @@ class NoiseSource:
 
     def columns(self, y: Floats, read: Mapping[str, Floats]) -> dict[str, Floats]:
         """Return those of the kind's arguments that differ by row, from the columns ``read``."""
+        if isinstance(self.kind, RecordsKind):
+            return self.kind.from_errors(self.errors.standard_errors(y, read))
         return {
             name: self.errors.standard_errors(y, read) if name == "sigma" else read[name]
             for name in self.per_row

@@ -48,7 +48,9 @@ def reconciled(law: Cdf, plain: Model, support: Support, count: float) -> Cdf:
     offsets = offsets[:, steps > 0]
     squares = (offsets / (np.abs(offsets).max() or 1)) ** 2 @ steps[steps > 0]
     gap, error = float(squares[0]), float(squares[1:].mean()) / CAUTION
-    return law.averaged_with(plain.law, gap**2 / (gap**2 + error**2 + 1e-300))
+    # The far ends of a fitted law are those of its grid, where no row's share of the ranks reaches.
+    ends = plain.law.quantile(np.array([0.5 / count, 1 - 0.5 / count]))
+    return law.averaged_with(Cdf(np.clip(plain.law.x, *ends), plain.law.p), gap**2 / (gap**2 + error**2 + 1e-300))
 
 
 def dealing(source: Source, adjustment: Adjustment, law: Cdf) -> Adjustment:

@@ -81,8 +81,10 @@ class LawDraws:
             slopes = region.noise.scale.spread(region.noise.scale.inverse(found.centres))
             slopes *= link.kind.slope(working)
             moved = weights * shifts * slopes * (region.unit / unit)
-            mean_changes += share * (gains @ at + moved.sum(axis=1))
-            variance_changes += share * (gains @ at**2 + 2 * moved @ at)
+            # A rough likelihood counts fewer rows. A mean needs no such caution, a variance half.
+            counted = min(region.bins[1].sum() / region.count, 1)
+            mean_changes += share * counted**0.5 * (gains @ at + moved.sum(axis=1))
+            variance_changes += share * counted**0.25 * (gains @ at**2 + 2 * moved @ at)
             if found.has_null:  # a signal that the noise could hide leaves its share unknown
                 null_changes += share * (rng.standard_normal(DRAWS) if found.blur else gains[:, -1])
             inside = (cuts[k] < RANKS) & (cuts[k + 1] > RANKS)

@@ -40,6 +40,14 @@ def test_a_saved_model_keeps_what_it_learned(command):
     assert "--by" in command("apply m.json new.csv --column grams --sigma 1", 2).err
 
 
+def test_a_saved_model_takes_the_means_and_errors_that_by_wrote(command):
+    write("old.csv", 400, 0)
+    command("denoise old.csv --column grams --by unit --save m.json -o groups.csv")
+    found = table(command("apply m.json groups.csv --column grams_mean --sigma-column grams_se"))
+    gaps = found.grams_mean_denoised - found.grams_denoised
+    assert gaps.abs().median() < 0.05 * found.grams_denoised.std()
+
+
 def test_a_model_of_plain_errors_gets_the_standard_errors(command):
     groups = write("in.csv", 400, 0)
     model = ots.fit(groups.means, groups.standard_errors)

@@ -176,3 +176,11 @@ def test_nothing_passes_the_bounds(rng):
     )
     assert all(answer.min() >= 0 and answer.max() <= 1 for answer in answers)
     assert error(p.mean(), truth) < 0.12
+
+
+def test_a_few_very_noisy_rows_do_not_widen_the_whole_law():
+    rng = np.random.default_rng(0)
+    known, sigma = rng.normal(size=600), np.r_[np.full(3, 25.0), rng.lognormal(0, 0.6, 597)]
+    x = 0.5 * known**3 / 3 + np.log(sigma.clip(0, 4)) + 0.4 * rng.normal(size=600)
+    d = ots.fit(x + sigma * rng.normal(size=600), sigma, covariates=known)
+    assert np.abs(d.quantile([1e-4, 1 - 1e-4])).max() < 1.5 * np.abs(x).max()

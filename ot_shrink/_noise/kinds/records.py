@@ -136,6 +136,13 @@ class RecordsKind(Kind):
             factors = np.where(np.isfinite(ratios), 1 + own * (ratios - 1), 1.0)
         return self.forward(y), np.sqrt(self.dispersion * factors / counts)
 
+    def from_errors(self, errors: Floats) -> dict[str, Floats]:
+        """Return the arguments of groups that have these standard errors at a typical level."""
+        sd = (1 if self.is_bounded else 2) * math.sqrt(self.dispersion) * abs(self.curve.half_unit)
+        with np.errstate(over="ignore", divide="ignore"):
+            counts = np.where(np.isfinite(errors), np.maximum((sd / errors) ** 2, 1), np.nan)
+        return {"count": counts, "sd": np.full(len(errors), np.nan if self.power else sd)}
+
     def forward(self, x: Floats) -> Floats:
         if not self.power:
             return x
