@@ -70,6 +70,7 @@ def test_equal_rows_give_the_mean_its_usual_error():
     assert 1 < (mean.high - mean.low) / (3.29 / np.sqrt(50)) < 1.3
 
 
+@pytest.mark.filterwarnings("ignore:Even the rarest")
 def test_mean_keeps_its_error_where_the_likelihood_counts_fewer_rows():
     rng = np.random.default_rng(0)
     sigma = rng.uniform(0.5, 1, 2000)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import ot_shrink as ots
 from ot_shrink import _model_file
-from ot_shrink._map import estimate, model, refits
+from ot_shrink._map import dealing, estimate, levels, model, refits
 from ot_shrink._summary import parts
 
 FIXTURES = Path(__file__).parent / "data" / "models"
@@ -111,10 +111,12 @@ def test_file_past_the_size_limit_is_refused(tmp_path):
 
 
 def test_largest_table_that_a_fit_can_give_is_within_the_limit():
-    levels = 3 + len(model.LEVELS_BELOW) + model.MAX_LEVELS + len(model.LEVELS_ABOVE)
+    outer = 3 + len(levels.LEVELS_BELOW) + len(levels.LEVELS_ABOVE)
     graded = 2 * model.FINE_FITS * estimate.MAX_KNOTS + 12 * model.MAX_FULL_FITS
     knots = graded + parts.MAX_DENSE * (estimate.LINEAR_KNOTS + 4)
-    assert 2 * levels * knots * len("-1.2345678901234567e-100,") < 0.8 * _model_file.MAX_BYTES
+    counts = model.FINE_FITS * (estimate.MAX_KNOTS + dealing.MOST_TIED_VALUES + 14)
+    cells = max((outer + levels.MAX_LEVELS) * knots, (outer + levels.MAX_COUNT_LEVELS) * counts)
+    assert 2 * cells * len("-1.2345678901234567e-100,") < 0.8 * _model_file.MAX_BYTES
 
 
 def test_one_changed_digit_is_noticed(path):

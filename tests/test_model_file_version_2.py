@@ -19,7 +19,7 @@ COUNTS, SPARSE = RNG.poisson(4 * X), X * (RNG.random(4000) < 0.3)
 HUMPS = np.sign(Z) + 0.4 * RNG.standard_t(4, 4000)
 # Each with some words of the note that shows it to hold the entry for which it is here.
 CASES = {
-    "trend": (X + SIGMA * (1 + Z), SIGMA, {}, "varying with sigma"),
+    "trend": (X + SIGMA * (1 + Z), SIGMA, {}, "varying with the size"),
     "no trend": (X + SIGMA * (1 + Z), SIGMA, {"trend": False}, "fitted law"),
     "null and bound": (SPARSE + Z, 1, {"null": 0, "bounds": (0, None)}, "fitted law"),
     "overstated": (X + SIGMA * Z, np.where(SIGMA > 0.8, 8, 1) * SIGMA, {}, "overstated"),

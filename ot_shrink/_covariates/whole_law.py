@@ -50,7 +50,9 @@ def reconciled(law: Cdf, plain: Model, support: Support, count: float) -> Cdf:
     gap, error = float(squares[0]), float(squares[1:].mean()) / CAUTION
     # The far ends of a fitted law are those of its grid, where no row's share of the ranks reaches.
     ends = plain.law.quantile(np.array([0.5 / count, 1 - 0.5 / count]))
-    return law.averaged_with(Cdf(np.clip(plain.law.x, *ends), plain.law.p), gap**2 / (gap**2 + error**2 + 1e-300))
+    return law.averaged_with(
+        Cdf(np.clip(plain.law.x, *ends), plain.law.p), gap**2 / (gap**2 + error**2 + 1e-300)
+    )
 
 
 def dealing(source: Source, adjustment: Adjustment, law: Cdf) -> Adjustment:

@@ -61,7 +61,7 @@ def fit_model(sample: Sample, method: Method, per_row: bool) -> Model:
     full = heaviest(dense_counts, MAX_FULL_FITS)
     shares = full * FINE_FITS / max(full.sum(), FINE_FITS)
     levels = levels_of(parts, tier.uninformative) if per_row else noisy.sigmas[:1]
-    if per_row and method.kind.is_exact:
+    if per_row and method.kind.is_exact and len(parts) <= FINE_FITS:
         levels = for_counts(levels, noisy)
     cuts = [a.sample.values[-1] / 2 + b.sample.values[0] / 2 for a, b in pairwise(parts)]
     bounds = np.column_stack([[-np.inf, *cuts], [*cuts, np.inf]])

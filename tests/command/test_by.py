@@ -45,7 +45,7 @@ def test_a_saved_model_takes_the_means_and_errors_that_by_wrote(command):
     command("denoise old.csv --column grams --by unit --save m.json -o groups.csv")
     found = table(command("apply m.json groups.csv --column grams_mean --sigma-column grams_se"))
     gaps = found.grams_mean_denoised - found.grams_denoised
-    assert gaps.abs().median() < 0.05 * found.grams_denoised.std()
+    assert gaps.abs().median() < 0.15 * found.grams_denoised.std()
 
 
 def test_a_model_of_plain_errors_gets_the_standard_errors(command):

@@ -10,6 +10,7 @@ message, or give answers that are numbers, in order, without a warning.
 
 import copy
 import json
+import re
 import sys
 import warnings
 from contextlib import suppress
@@ -32,6 +33,7 @@ def originals() -> list[dict]:
     rng = np.random.default_rng(0)
     z, sigma = rng.normal(size=400), np.tile([0.5, 1.5], 200)
     sparse, counts = 4 * z[::-1] * (rng.random(400) < 0.3), rng.poisson(rng.gamma(5, 3, 400))
+    groups = ots.group_means(np.repeat(counts, 2) * rng.gamma(4, size=800), np.arange(800) // 2)
     with warnings.catch_warnings(action="ignore", category=ots.FitWarning):
         fits = [
             ots.fit(np.r_[2 * z[:30], 1e4], 1.0),
@@ -39,6 +41,12 @@ def originals() -> list[dict]:
             ots.fit(4 * sigma + z[::-1] + sigma * z, sigma),
             ots.fit(counts, np.sqrt(counts)),
             ots.fit(2 * z[:30], 1.0, scores="kde"),
+            ots.fit(counts, ots.Binomial(np.tile([60, 90], 200))),
+            ots.fit(counts, ots.Poisson(2), null=0),
+            ots.fit(np.exp(z), ots.LogNormal(0.5)),
+            ots.fit(3 * z, ots.Student(np.abs(z[::-1]), 1)),
+            ots.fit(groups.means, groups.noise),
+            ots.fit(2 * z + 3 * sigma + z[::-1], 1.0, covariates=np.column_stack([z, sigma])),
         ]
     stored = Path(__file__).parent.parent / "data" / "models"
     texts = [(stored / f"v1-{name}.json").read_bytes() for name in ("scalar", "per-row")]
@@ -82,17 +90,36 @@ def edit(node: dict | list, data: atheris.FuzzedDataProvider) -> None:
         return
 
 
+def rows_for(d: ots.Denoiser) -> list[tuple]:
+    """Return some values and noises of the model's kind."""
+    name, counts = d._state.method.kind.name, np.array([0.0, 1, 2, 50])
+    if name == "Gaussian":
+        y = d._state.method.support.held(Y) if d._sigma == 0 else Y  # exact rows must be in bounds
+        return [(y, s) for s in ([5e-324, 1, 1.7e308] if d._sigma is None else [None])]
+    if name == "Records":
+        groups = ots.group_means([0, 0, 5, 9, 1e6, 2e6], [0, 0, 1, 1, 2, 2])
+        return [(groups.means, groups.noise)]
+    noise = getattr(ots, name)(*[60] * len(d._state.method.kind.arguments))
+    return [(counts + (name == "LogNormal"), noise if d._sigma is None else None)]
+
+
 def ask(d: ots.Denoiser) -> None:
     assert repr(d).isprintable()
     assert all(note.isprintable() for note in d.notes)
     assert np.isfinite(d.quantile([0, 0.5, 1])).all()
     assert (d.pdf(Y) >= 0).all()
     has_prior = bool(d._state.model.regions)
-    y = d._state.method.support.held(Y) if d._sigma == 0 else Y  # exact rows must be within bounds
-    for sigma in [5e-324, 1, 1.7e308] if d._sigma is None else [None]:
-        assert np.isfinite([d(y, sigma), d.posterior_mean(y, sigma)]).all()
+    for y, sigma in rows_for(d):
+        known = {"covariates": np.ones((len(y), 2))} if d._state.regression else {}
+        try:
+            values = d(y, sigma, **known), d.posterior_mean(y, sigma, **known)
+        except ValueError as error:  # an edit may leave a sound model of other rows
+            if not re.match(r"y\[|covariates|(trials|df) ", str(error)):
+                raise
+            continue
+        assert np.isfinite(values).all()
         if has_prior:
-            p = d.posterior(y, sigma)
+            p = d.posterior(y, sigma, **known)
             low, high = p.interval()
             assert (low <= high).all()
             assert (p.std() >= 0).all()

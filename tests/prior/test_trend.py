@@ -25,7 +25,7 @@ def table(shape, n=5000):
 def test_a_trend_is_named_and_beats_none(shape):
     x, y, se = table(shape)
     d, level = ots.fit(y, se), ots.fit(y, se, trend=False)
-    assert f"{shape} as that grows" in " ".join(d.notes)
+    assert f"{shape} as the noise grows" in " ".join(d.notes)
     assert ots.wasserstein(d(y, se), x) < 0.6 * ots.wasserstein(level(y, se), x)
 
 
