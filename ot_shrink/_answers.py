@@ -1,7 +1,7 @@
 """Each row's posterior, as users see it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -156,12 +156,10 @@ class Posterior:
             return _answered(question, expected, threads, extra, y, self._given)
         from ot_shrink._dask import map_chunks
 
-        for name, value in extra.items():
-            extra[name] = value = value.compute() if is_dask(value) else value
-            if np.ndim(value):
-                require_same_length(name, len(value), len(y))
-                extra[name] = real_array(name, value)
-        return map_chunks(partial(_chunk_answered, question, expected, extra), y, self._given)
+        asked = {n: v for n, v in extra.items() if (v.ndim if is_dask(v) else np.ndim(v))}
+        numbers = {name: value for name, value in extra.items() if name not in asked}
+        answer = partial(_answered, question, expected, 1, numbers)
+        return map_chunks(answer, y, replace(self._given, asked=asked))
 
 
 def _answered(
@@ -173,6 +171,7 @@ def _answered(
     given: Given,
     start: int = 0,
 ) -> Any:
+    extra, given = extra | given.asked, replace(given, asked={})
     rows, shape = expected.rows("y", y, given, start)
     require_same_index(y=y, **extra)
     extras = [_column(name, value, len(rows), start) for name, value in extra.items()]
@@ -183,18 +182,6 @@ def _answered(
 
     run_slices(answer, len(rows), TASK_ROWS, threads)
     return like(y, out.reshape(shape), *given.columns.values(), *extra.values())
-
-
-def _chunk_answered(
-    question: Question,
-    expected: Expected,
-    extra: dict[str, Any],
-    y: Any,
-    given: Given,
-    start: int = 0,
-) -> Any:
-    own = {name: v[start : start + len(y)] if np.ndim(v) else v for name, v in extra.items()}
-    return _answered(question, expected, 1, own, y, given, start)
 
 
 def _column(name: str, value: Any, rows: int, start: int) -> Floats:

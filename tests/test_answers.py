@@ -1,6 +1,7 @@
 """Each row's posterior, through the public interface."""
 
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -111,9 +112,10 @@ def test_each_row_may_have_its_own_threshold(sparse):
     _, y, sigma, d = sparse
     y, sigma = y[np.abs(y) > 4], sigma[np.abs(y) > 4]
     q = np.linspace(0.05, 0.95, len(y))
-    for rows in y, da.from_array(y, 100):
+    for rows in y, da.from_array(y, 100), dd.from_pandas(pd.Series(y), 3):
         p = d.posterior(rows, sigma)
         np.testing.assert_allclose(np.asarray(p.cdf(p.quantile(q))), q, atol=0.02)
+        np.testing.assert_allclose(np.asarray(p.quantile(q)), d.posterior(y, sigma).quantile(q))
 
 
 def test_exact_row_is_an_atom(sparse):
@@ -184,3 +186,12 @@ def test_intervals_reach_an_atom_whose_place_is_only_estimated(share):
         low, high = ots.fit(y, 1.0).posterior(y).interval(0.9)
         covered.append(np.mean((low <= x) & (x <= high)))
     assert np.mean(covered) > 0.8
+
+
+def test_mean_of_a_new_noisy_outlier_lies_within_its_interval():
+    rng = np.random.default_rng(0)
+    sigma = rng.uniform(0.1, 0.5, 3000)
+    d = ots.fit(0.3 * rng.standard_t(3, 3000) + sigma * rng.normal(size=3000), sigma)
+    p = d.posterior([-14.0, -9, 9, 12, 20], [2.0, 1.5, 1.0, 2.4, 3.5])
+    low, high = p.interval(0.9)
+    assert ((low < p.mean()) & (p.mean() < high)).all()

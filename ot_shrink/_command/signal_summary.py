@@ -42,7 +42,7 @@ class SignalSummary:
             lines.append("median:  {} ({} to {})".format(*rounded(figures.quantiles[0.5])))
         if figures.null_share:
             share, low, high = _percentages(figures.null_share)
-            lines.append(f"null:    at most {share} is exactly {null:g} ({low} to {high})")
+            lines.append(f"null:    {share} is exactly {null:g} (from {low}, to at most {high})")
         for text, threshold in self.above.items():
             share, low, high = _percentages(figures.share_above[threshold])
             lines.append(f"share:   {share} is above {text} ({low} to {high})")

@@ -62,6 +62,7 @@ class WideRows(Rows):
         block.refuse_invalid(self.name)
         if self.sampling is not None:
             sampling = as_floats(self.sampling[rows])
+            sampling = np.where(np.isnan(sampling) & np.isnan(block.y), 0, sampling)
             bad = ~(np.isfinite(sampling) & (sampling >= 0))
             rule = "weights must be finite and not negative"
             refuse("sampling_weights", sampling, bad, rule, block.start)

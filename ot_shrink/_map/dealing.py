@@ -68,7 +68,7 @@ def from_counts(
     values, means = (guarded(knots, levels, frame.standard(x)) for x in (table, means))
     if prior.null is not None:
         values, law = with_exact_null(sample, knots, levels, values, law, prior)
-    prior = blend.prior(hedged=True) if blend.has_atoms else prior
+    prior = blend.prior(hedged=True) if blend.needs_hedge else prior
     found = Estimate(knots, values, means, law, math.inf, blend.detail, prior, blend.noise)
     return replace(found, bins=blend.bins.seen), tied
 
@@ -111,7 +111,7 @@ def _posteriors(
         mean = unit * (first / density)
         sd = unit * np.sqrt(np.abs(second / density - (first / density) ** 2))
         # Where the noise is far below the grid's step, the grid would move a row more than it does.
-        resolved = 1 / (1 + (np.interp(knots, centres, np.diff(grid)) / (2 * size)) ** 2)
+        resolved = 1 / (1 + (np.interp(origin + mean, x, np.diff(grid)) / (2 * size)) ** 4)
         means[k], sds[k] = own + resolved * (origin + mean - own), resolved * sd
     return means, sds, total
 

@@ -14,7 +14,7 @@ from ot_shrink._laws.cdf import Cdf
 from ot_shrink._laws.mixture import Mixture
 from ot_shrink._map.guards import guarded, increasing, increasing_from
 from ot_shrink._map.steering import steered, with_exact_null
-from ot_shrink._map.transport import limit_maps, series_maps
+from ot_shrink._map.transport import Maps, limit_maps, series_maps
 from ot_shrink._noise.frame import NODE_WEIGHTS, NODES, Frame
 from ot_shrink._noise.noise import Noise
 from ot_shrink._posterior.average import mean_posterior, pooled_prior
@@ -68,13 +68,19 @@ def from_prior(
     knots = knots_over(sample, share)
     sizes, of_level = np.unique(noise.sizes(levels), return_inverse=True)
     grid = prior.at(1.0).refined(knots)
-    values, means = limit = limit_maps(prior, noise.shape, knots, sizes)
+
+    def rising(means: Floats) -> Floats:
+        """Under heavy tails, a far row's mean would turn back to the centre."""
+        centre = int(np.argmin(np.abs(knots - sample.mean)))
+        return increasing_from(means, centre) if len(noise.shape.sds) > 1 else means
+
+    values, means = limit_maps(prior, noise.shape, knots, sizes)
     law = pooled_prior(prior, blend.bins, grid)
     if order == "auto":
         # The posteriors need the rows as they are, on bins about as close as the knots.
         binning = replace(BINNING, per_group=len(knots) // 2, in_all=2 * len(knots), least_noise=0)
         target = mean_posterior(prior, Bins.of(sample, binning, noise.shape), grid)
-        values, weight = steered(sample, knots, sizes, limit, target)
+        values, weight = steered(sample, knots, sizes, Maps(values, rising(means)), target)
         law = target.averaged_with(law, 1 - weight)
     elif order < math.inf:
         rows = rows_at(sample, knots)
@@ -87,14 +93,12 @@ def from_prior(
         means = _linked_means(prior, noise, frame, blend.support, knots, sizes)
     elif blend.support.is_bounded:
         means = _held_means(prior, noise, blend.support, knots, sizes)
-    if len(noise.shape.sds) > 1:  # under heavy tails, a far row's mean turns back to the centre
-        means = increasing_from(means, int(np.searchsorted(knots, sample.mean)))
-    values, means = (guarded(knots, sizes, table) for table in (values, means))
+    values, means = (guarded(knots, sizes, table) for table in (values, rising(means)))
     if prior.null is not None:
         values, law = with_exact_null(sample, knots, sizes, values, law, prior)
     values, means = values[of_level], means[of_level]
     order = math.inf if order == "auto" else order
-    prior = blend.prior(hedged=True) if blend.has_atoms else prior
+    prior = blend.prior(hedged=True) if blend.needs_hedge else prior
     return _in_terms_of_y(
         Estimate(knots, values, means, law, order, blend.detail, prior, noise, blend.bins.seen),
         levels,

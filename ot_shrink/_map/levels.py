@@ -11,9 +11,10 @@ from ot_shrink._types import Floats
 
 LEVELS_PER_OCTAVE = 4  # of sigma in the table
 MAX_LEVELS = 24
-COUNT_LEVELS_PER_OCTAVE, MAX_COUNT_LEVELS = 16, 64
+COUNT_LEVELS_PER_OCTAVE, MAX_COUNT_LEVELS = 16, 60
 # Levels beyond those of the data, as multiples of the lowest and the highest, for new rows.
 LEVELS_BELOW, LEVELS_ABOVE = (0.3, 0.6, 0.85), (1.2, 1.6, 2.5, 5.0, 16.0)
+COUNT_LEVELS_ABOVE = np.geomspace(1.2, 16, 9)
 
 
 def levels_of(parts: list[Part], uninformative: Sample) -> Floats:
@@ -40,4 +41,4 @@ def for_counts(levels: Floats, sample: Sample) -> Floats:
     if len(sizes) > MAX_LEVELS:
         steps = min(round(COUNT_LEVELS_PER_OCTAVE * np.ptp(np.log2(sizes))), MAX_COUNT_LEVELS)
         sizes = np.geomspace(max(sizes[0], levels[0]), sizes[-1], steps)
-    return np.union1d(sizes, levels[(levels < 0.9 * sizes[0]) | (levels > 1.1 * sizes[-1])])
+    return np.unique(np.r_[levels[levels < 0.9 * sizes[0]], sizes, sizes[-1] * COUNT_LEVELS_ABOVE])

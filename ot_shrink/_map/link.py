@@ -38,6 +38,9 @@ class Link:
             return u
         working = self.working_support
         x = self.support.held(self.kind.inverse(u))
+        if self.support.is_bounded:
+            ends = self.signal_support.low, self.signal_support.high
+            x = np.select([u <= working.low, u >= working.high], ends, x)
         if self.support.null is not None:
             x = np.where(u == working.null, self.support.null, x)
         return x

@@ -1,5 +1,7 @@
 """The notes on a whole fit."""
 
+import numpy as np
+
 from ot_shrink._map.findings import collapse
 from ot_shrink._map.method import Method
 from ot_shrink._map.piece import Piece
@@ -7,9 +9,11 @@ from ot_shrink._noise.check import FOR_COUNTS
 from ot_shrink._noise.selection import repetition_notes, selection_notes
 from ot_shrink._noise.tiers import Tiers
 from ot_shrink._notes import Note, rough, rows
+from ot_shrink._prior.support import Support
 from ot_shrink._summary.parts import Part
 from ot_shrink._summary.sample import Sample
 
+BEYOND, BEYOND_SHARE = 3.0, 0.05  # no noise takes this share of the rows so many sds past a bound
 MINOR = 0.1  # of the rows: a part with fewer gets no notes of its own
 
 
@@ -39,6 +43,7 @@ def model_notes(
     else:
         notes += found + selection_notes(tier.informative)
         notes += [] if from_estimate else repetition_notes(tier.informative)
+    notes += _of_bounds(tier.informative, method.support)
     if len(fitted) > 1:
         notes.append(Note(f"The rows lie in {len(fitted):,} far groups, each denoised alone."))
     if strays := sum(part.sample.count for part in parts if not part.dense):
@@ -60,3 +65,13 @@ def model_notes(
         text = f"with standard errors of {rough(silent.sigmas.min())} or more, which say nothing"
         notes.append(Note(f"Given a typical value: {rows(silent.count)} {text}."))
     return list(dict.fromkeys(notes))
+
+
+def _of_bounds(sample: Sample, support: Support) -> list[Note]:
+    gaps = np.abs(sample.values / 2 - support.held(sample.values) / 2)
+    beyond = sample[gaps / (BEYOND / 2) > sample.sigmas].count
+    text = (
+        f"The data contradict the bounds, which {rows(beyond)} pass by more than {BEYOND:g} "
+        "standard errors. All results are held within them, so check the bounds and their units."
+    )
+    return [Note(text, doubtful=True)] if beyond > max(BEYOND_SHARE * sample.count, 2.5) else []

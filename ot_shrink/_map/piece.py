@@ -9,7 +9,7 @@ from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map import findings
 from ot_shrink._map.dealing import from_counts
 from ot_shrink._map.estimate import Estimate, from_moments, from_prior, from_scores, pushed_law
-from ot_shrink._map.guards import MAX_MOVE
+from ot_shrink._map.guards import MAX_MOVE, increasing_from
 from ot_shrink._map.method import Method
 from ot_shrink._noise.check import Checked, checked
 from ot_shrink._noise.dispersion import dispersion, shows_no_signal
@@ -17,12 +17,14 @@ from ot_shrink._noise.frame import Frame
 from ot_shrink._noise.noise import Noise
 from ot_shrink._notes import Note
 from ot_shrink._posterior.region import Region
+from ot_shrink._posterior.rows import updated
 from ot_shrink._prior.search import fit_prior
+from ot_shrink._prior.support import Support
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
 INSET = 1 / 32  # in sigmas, from a part's bounds to its knots, so that two parts never share one
-OUTER_KNOTS = 7  # on each side, for the highest levels
+OUTER_KNOTS = 9  # on each side, for the highest levels
 # Rows with under this share of the noise's variance can be narrower than a fitted law's own doubt.
 UNDERDISPERSED = 0.2613  # not a round number, on which rounded data could fall
 
@@ -92,6 +94,15 @@ def fitted_piece(
     values, means = (
         _continued(table, knots, final, reach) for table in (found.values, found.means)
     )
+    region = Region(
+        float(finite(bounds[0])), sample.count, centre, unit, found.noise, found.prior, found.bins
+    )
+    if share and found.prior and not method.needs_signal and reach.any():
+        link = frame if method.kind.is_linked else Frame()
+        means = _outer_means(region, link, support, knots, final, levels, means)
+        if method.kind.is_exact:  # its values follow the means
+            shifts = [np.interp(final, knots, row) for row in found.values - found.means]
+            values = increasing_from(means + shifts, int(np.argmin(np.abs(final))))
     if method.order == 0:
         values[:], found = final, replace(found, order=0, law=pushed_law(sample, knots, knots))
 
@@ -107,9 +118,6 @@ def fitted_piece(
         return np.where(np.abs(x - support.null) < 1e-9, method.support.null, in_units(x))
 
     final, values, means, x = in_units(final), signals(values), signals(means), signals(found.law.x)
-    region = Region(
-        float(finite(bounds[0])), sample.count, centre, unit, found.noise, found.prior, found.bins
-    )
     law, order = Cdf(x, found.law.p), min(found.order, method.highest_order)
     return Piece(final, values, means, spreads, law, region, order, found.detail, notes, collapsed)
 
@@ -135,6 +143,30 @@ def _estimate(
         found, tied = from_counts(sample, blend, levels, order, share)
         return found, notes + findings.of_ties(tied)
     return from_prior(sample, blend, frame, levels, order, share), notes
+
+
+def _outer_means(
+    region: Region,
+    frame: Frame,
+    support: Support,
+    knots: Floats,
+    points: Floats,
+    levels: Floats,
+    means: Floats,
+) -> Floats:
+    """Return the ``means`` at the points, with a row's own posterior mean past the knots."""
+    outer, noise = (points < knots[0]) | (points > knots[-1]), region.noise
+    y, sizes = (a.ravel() for a in np.meshgrid(points[outer], noise.sizes(levels)))
+    if not len(y):
+        return means
+    posteriors = updated(region, noise.scale.measured(y, sizes), sizes)
+    signals = posteriors.moments_of(lambda v: frame.signals(support.held(noise.scale.inverse(v))))
+    reach = MAX_MOVE * sizes * noise.scale.spread(y)
+    means = means.copy()
+    means[:, outer] = np.clip(frame.standard(signals[0]), y - reach, y + reach).reshape(
+        len(levels), -1
+    )
+    return increasing_from(means, int(np.argmin(np.abs(points))))
 
 
 def _continued(table: Floats, knots: Floats, points: Floats, reach: Floats) -> Floats:

@@ -190,6 +190,8 @@ def _region(section: dict[str, Any], kind: Kind) -> Region:
     start, count, centre, unit = (float(field(section, key, (float, int))) for key in PLACE)
     sound = all(map(math.isfinite, (start, count, centre, unit))) and count > 0 and unit > 0
     require(sound, "a region has an impossible place or size")
+    if kind.is_exact:
+        require(abs(centre) / LARGEST < unit and 1e-150 < unit < 1e150, "a region has no scale")
     noise = _noise(field(section, "noise", dict), Frame(kind, centre, unit))
     prior = field(section, "prior", (dict, type(None)))
     if prior is None:
@@ -234,7 +236,7 @@ def _prior(section: dict[str, Any]) -> Prior:
     weights, means, sds = parts = [array(section, key, ndim=2) for key in PARTS]
     fits = weights.shape == means.shape == sds.shape and len(weights) == len(sizes)
     require(fits and (np.diff(sizes) > 0).all(), 'the "prior" has the wrong shape')
-    sound = np.abs(parts).max(initial=0) < LARGEST and (weights >= 0).all() and (sds > 0).all()
+    sound = np.abs(parts).max(initial=0) < LARGEST and (weights >= 0).all() and (sds > 1e-100).all()
     require(sound and np.allclose(weights.sum(axis=1), 1), 'the "prior" is not a distribution')
     null = field(section, "null", (float, int, type(None)))
     is_last = null is None or (weights.shape[1] > 1 and np.allclose(means[:, -1], float(null)))

@@ -29,6 +29,7 @@ class LawDraws:
     mean_changes: Floats  # (DRAWS,), and linear in the draws, as are the next two
     variance_changes: Floats
     null_changes: Floats
+    null_limit: float = 0.0  # the share that is the null, or too near it to tell
 
     @classmethod
     def of(
@@ -72,6 +73,7 @@ class LawDraws:
         moves = np.array([np.interp(RANKS, nodes, row) for row in bridge]) / (RANKS * (1 - RANKS))
         quantiles = law.quantile(expit(logit(RANKS) - np.clip(moves, -8, 8)))
 
+        null_limit = 0.0
         for k in fitted:
             region, share = regions[k], cuts[k + 1] - cuts[k]
             found = Perturbations.of(region, rng)
@@ -82,11 +84,13 @@ class LawDraws:
             slopes *= link.kind.slope(working)
             moved = weights * shifts * slopes * (region.unit / unit)
             # A rough likelihood counts fewer rows. A mean needs no such caution, a variance half.
-            counted = min(region.bins[1].sum() / region.count, 1)
+            counted = min(region.bins[1].sum(), region.count) / region.count
             mean_changes += share * counted**0.5 * (gains @ at + moved.sum(axis=1))
             variance_changes += share * counted**0.25 * (gains @ at**2 + 2 * moved @ at)
             if found.has_null:  # a signal that the noise could hide leaves its share unknown
                 null_changes += share * (rng.standard_normal(DRAWS) if found.blur else gains[:, -1])
+                low, high = link.signals(found.near_null)
+                null_limit = float(law.cdf(high) - law.below(low))
             inside = (cuts[k] < RANKS) & (cuts[k + 1] > RANKS)
             offsets = found.offsets(changes, (RANKS[inside] - cuts[k]) / share)
             own = quantiles[:, inside]
@@ -103,6 +107,7 @@ class LawDraws:
             mean_changes,
             variance_changes,
             null_changes,
+            null_limit,
         )
 
     def at_ranks(self, p: float) -> Floats:

@@ -121,7 +121,7 @@ class RowModel:
             values, sizes = region.measured(y[rows], sigma[rows])
             for start in range(0, len(rows), step):
                 some = slice(start, start + step)
-                posteriors = _updated(region, values[some], sizes[some])
+                posteriors = updated(region, values[some], sizes[some])
                 yield Batch(rows[some], posteriors, region.to_scale, region.from_scale, region)
 
     def _ends(self, to_scale: Callable[[Floats], Floats]) -> list[float]:
@@ -164,7 +164,8 @@ def _is_exact(y: Floats, sigma: Floats) -> NDArray[np.bool_]:
     return np.asarray(~np.isnan(y) & (sigma == 0))
 
 
-def _updated(region: Region, values: Floats, sizes: Floats) -> Posteriors:
+def updated(region: Region, values: Floats, sizes: Floats) -> Posteriors:
+    """Return the posteriors of rows on the region's own scale."""
     assert region.prior is not None
     near = region.nearest(values, sizes)
     found = Posteriors.of(region.prior, region.noise.shape, near, sizes, region.noise.exact)

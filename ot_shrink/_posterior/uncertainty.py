@@ -32,6 +32,7 @@ SEEN, HIDDEN, MOST_STRENGTH = 2.9, 1.2, 2.0
 OUTLINE = 0.3  # in sds: the blur under which roughness is measured, so that an atom's is finite
 SHRINKING = 0.1  # the power of the rows by which it falls, as the fit takes up more detail
 FREE_TILT, FREE_SHIFT = 3.0, 0.09  # the prior sds of the terms that set the mean and the variance
+UNRESOLVED = 1.7  # in the largest sd that an atom could have unnoticed
 NULL_SD = 1.0  # of a further change in the null's log odds
 
 
@@ -105,6 +106,13 @@ class Perturbations:
         """Where each cell's mass lies."""
         middles = (self.edges[1:] + self.edges[:-1]) / 2
         return np.r_[middles, _prior(self.region, 1.0).means[-1:]] if self.has_null else middles
+
+    @property
+    def near_null(self) -> Floats:
+        """The stretch about the null in which the data cannot tell a signal from it."""
+        _, counts, variances, _ = self.region.bins
+        reach = UNRESOLVED * (2 / np.sum(counts / variances**2)) ** 0.25
+        return self.region.from_scale(self.centres[-1] + np.array([-reach, reach]))
 
     def masses(self, size: float) -> Floats:
         """Return the fitted mass of each cell, for rows with noise of this size."""

@@ -1,6 +1,7 @@
 """Several fits as one prior, each weighted by its evidence."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ot_shrink._prior.support import Support
 from ot_shrink._types import Floats
 
 MAX_SIZES = 20  # at which a prior with a trend is stored
+SURE = 0.25  # in a law's sds: a smaller doubt of its place widens an interval by under 3%
 HEDGE = 1.5  # times a place's standard error without the other components, which blur it
 
 
@@ -40,9 +42,16 @@ class Blend:
         return bool(self.weights @ [fit.converged for fit in self.fits] > 0.5)
 
     @property
-    def has_atoms(self) -> bool:
-        """Whether any fit has an atom of its own."""
-        return any(fit.family.atoms for fit in self.fits)
+    def needs_hedge(self) -> bool:
+        """Whether any fit has an atom of its own, or the whole law's place is in doubt."""
+        return self._place_error > 0 or any(fit.family.atoms for fit in self.fits)
+
+    @cached_property
+    def _place_error(self) -> float:
+        """The standard error of the law's mean, if that is not small beside its spread."""
+        sd = self.main.law_at(1.0).sd
+        error = float(self.bins.weights @ (1 / (self.bins.variances + sd**2))) ** -0.5
+        return float(error) if error > SURE * sd and self.support.null is None else 0.0
 
     @property
     def detail(self) -> str:
@@ -54,7 +63,7 @@ class Blend:
     def prior(self, *, hedged: bool = False) -> Prior:
         """Return the fits as one mixture, at each size of noise that makes a difference.
 
-        If ``hedged``, a fitted atom is as wide as its place is uncertain, as intervals need.
+        If ``hedged``, a law or an atom is as wide as its place is uncertain, as intervals need.
         """
         sizes = np.ones(1)
         if any(fit.has_trend for fit in self.fits):
@@ -70,6 +79,8 @@ class Blend:
                 errors = (precision * np.maximum(fit.law.weights[-atoms:], 0.1)) ** -0.5
                 sds = np.r_[laws[k].sds[:-atoms], np.hypot(laws[k].sds[-atoms:], HEDGE * errors)]
                 laws[k] = replace(laws[k], sds=sds)
+            elif hedged:
+                laws[k] = laws[k].with_noise(self._place_error)
         if self.support.null is None:
             return Mixture.of(laws, self.weights)
         shares = self.weights * [fit.null_share(size) for fit in self.fits]

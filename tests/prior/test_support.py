@@ -154,3 +154,15 @@ def test_positive_signal_that_grows_with_sigma_keeps_honest_intervals():
         low, high = ots.fit(y, sigma, bounds=(0, None)).posterior(y, sigma).interval(0.9)
         covered.append(np.mean((low <= x) & (x <= high)))
     assert np.mean(covered) > 0.8
+
+
+def test_bounds_that_the_data_contradict_draw_a_warning():
+    y = np.random.default_rng(0).normal(0, 1.4, 500)
+    with pytest.warns(ots.FitWarning, match="contradict the bounds"):
+        assert ots.denoise(y, 1, bounds=(3, 60)).min() >= 3
+
+
+def test_null_share_leaves_room_for_what_the_noise_could_hide():
+    y = np.random.default_rng(0).normal(0, 3, 3000)
+    share = ots.fit(y, 1, null=0).summary().null_share
+    assert share.estimate < 0.03 < 0.06 < share.high < 0.2

@@ -61,7 +61,7 @@ class PoissonKind(Kind):
         return np.asarray(2 * np.sqrt(np.maximum(x, 0)))
 
     def inverse(self, u: Floats) -> Floats:
-        return np.asarray(self.slope(u) ** 2)
+        return np.asarray(np.where(u == np.inf, u, np.minimum(self.slope(u), 1e150) ** 2))
 
     def slope(self, u: Floats) -> Floats:
         return np.asarray(np.maximum(u, 0) / 2)

@@ -45,6 +45,7 @@ class Given:
     columns: dict[str, Any]  # each of the kind's arguments
     sampling: Any = None  # the sampling weights
     covariates: Covariates | None = None
+    asked: dict[str, Any] = field(default_factory=dict)  # the columns of a question to a posterior
 
     @classmethod
     def of(cls, sigma: Any) -> "Given":
@@ -57,7 +58,7 @@ class Given:
     @property
     def per_row(self) -> dict[str, Any]:
         """The columns that are not one number."""
-        return self._noise_columns | self._further_columns
+        return self._noise_columns | self._further_columns | self.asked
 
     @property
     def common_size(self) -> float | None:
@@ -79,8 +80,9 @@ class Given:
         new = dict(zip(self.per_row, pieces, strict=True))
         columns = self.columns | {name: new.pop(name) for name in self._noise_columns}
         sampling = new.pop("sampling_weights", None)
+        asked = {name: new.pop(name) for name in self.asked}
         covariates = self.covariates and self.covariates.with_pieces(list(new.values()))
-        return replace(self, columns=columns, sampling=sampling, covariates=covariates)
+        return replace(self, columns=columns, sampling=sampling, covariates=covariates, asked=asked)
 
     def rows(self, y: Any, weights: Any = None, start: int = 0, name: str = "y") -> Rows:
         """Return the rows on the kind's working scale. Nothing may be Dask's."""

@@ -152,3 +152,22 @@ def test_high_counts_with_a_hard_edge_still_gain(rng):
 def test_tied_zeros_that_are_mostly_null_come_back_exactly(rng):
     y = rng.poisson(rng.gamma(8, 0.3, 5000) * (rng.random(5000) < 0.6))
     assert ots.denoise(y, ots.Poisson(), null=0)[y == 0].max() == 0
+
+
+@pytest.mark.parametrize("is_fitted", [False, True])
+def test_mean_of_a_surprising_small_row_lies_within_its_interval(rng, is_fitted):
+    exposure = np.r_[0.02, 0.1, rng.uniform(1, 20, 1000)]
+    y, rows = np.r_[2, 4, rng.poisson(exposure[2:] * rng.gamma(4, 0.25, 1000))], 2 * (1 - is_fitted)
+    p = ots.fit(y[rows:], ots.Poisson(exposure[rows:])).posterior(y[:2], ots.Poisson(exposure[:2]))
+    np.testing.assert_allclose(p.mean(), p.sample(20_000, rng=0).mean(0), rtol=0.15)
+
+
+def test_one_event_leaves_the_other_rows_an_interval_about_the_pooled_rate():
+    low, high = ots.fit(np.r_[1, np.zeros(199)], ots.Poisson()).posterior(0).interval(0.9)
+    assert low < 0.002 < 0.008 < high
+
+
+def test_mass_on_a_bound_is_exactly_there(rng):
+    y = rng.poisson(5 * rng.gamma(4, 0.25, 1000).clip(0.6, 2))
+    d = ots.fit(y, ots.Poisson(5), bounds=(0.6, 2))
+    assert d.posterior(0).interval()[0] == d.quantile(0) == 0.6

@@ -59,3 +59,9 @@ def test_laplace_shape_follows_laplaces_law():
     shape, x = Shape.laplace(), np.linspace(0, 4, 41)
     found = stats.norm.sf(x[:, None] / shape.sds) @ shape.shares
     np.testing.assert_allclose(found, stats.laplace.sf(x, scale=np.sqrt(0.5)), rtol=0.04)
+
+
+def test_result_follows_a_change_of_sign(rng):
+    sigma = rng.uniform(0.4, 1.2, 600)
+    y, noise = rng.normal(size=600) + sigma * rng.standard_t(4, 600), ots.Student(sigma, 4)
+    np.testing.assert_allclose(ots.denoise(y, noise), -ots.denoise(-y, noise), atol=5e-3)
