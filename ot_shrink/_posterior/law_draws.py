@@ -91,6 +91,11 @@ class LawDraws:
                 null_changes += share * (rng.standard_normal(DRAWS) if found.blur else gains[:, -1])
                 low, high = link.signals(found.near_null)
                 null_limit = float(law.cdf(high) - law.below(low))
+                if link.kind.is_exact and link.kind.misfit:  # its noise was learned from such rows
+                    on_null = np.abs(region.bins[0] - found.centres[-1]) < 0.1 * region.bins[3]
+                    null_limit = max(
+                        null_limit, share * np.average(on_null, weights=region.bins[1])
+                    )
             inside = (cuts[k] < RANKS) & (cuts[k + 1] > RANKS)
             offsets = found.offsets(changes, (RANKS[inside] - cuts[k]) / share)
             own = quantiles[:, inside]

@@ -201,3 +201,10 @@ def test_a_few_erratic_groups_do_not_place_an_edge():
     rng, unit = np.random.default_rng(0), np.repeat(np.arange(600), 5)
     dips = rng.lognormal(-2, 1.3, 600)[unit] * rng.exponential(size=3000)
     assert ots.group_means(rng.normal(0, 0.3, 600)[unit] - dips, unit).noise._kind.power == 0
+
+
+def test_share_who_never_consume_is_left_open_by_two_records():
+    rng = np.random.default_rng(1)
+    x, person = rng.gamma(2, 100, 3000) * (rng.random(3000) < 0.7), np.arange(6000) // 2
+    g = ots.group_means(x[person] * (rng.random(6000) < 0.6) * rng.gamma(3, 1 / 1.8, 6000), person)
+    assert 0.3 < ots.fit(g.means, g.noise, null=0).summary().null_share.high < 0.45
