@@ -90,6 +90,8 @@ def fitted_piece(
     reach = MAX_MOVE * np.maximum(found.noise.sizes(levels) - standard.sigmas.max(), 0)
     outer = reach[-OUTER_KNOTS:] if share else reach[-1:]
     knots = found.knots
+    if share and method.kind.is_exact:
+        low, high = max(low, frame.edges[0]), min(high, frame.edges[1])
     final = np.unique(np.clip(np.r_[knots[0] - outer, knots, knots[-1] + outer], low, high))
     values, means = (
         _continued(table, knots, final, reach) for table in (found.values, found.means)
@@ -99,7 +101,10 @@ def fitted_piece(
     )
     if share and found.prior and not method.needs_signal and reach.any():
         link = frame if method.kind.is_linked else Frame()
-        means = _outer_means(region, link, support, knots, final, levels, means)
+        noisier = reach > 0
+        means[noisier] = _outer_means(
+            region, link, support, knots, final, levels[noisier], means[noisier]
+        )
         if method.kind.is_exact:  # its values follow the means
             shifts = [np.interp(final, knots, row) for row in found.values - found.means]
             values = increasing_from(means + shifts, int(np.argmin(np.abs(final))))
@@ -162,7 +167,6 @@ def _outer_means(
     posteriors = updated(region, noise.scale.measured(y, sizes), sizes)
     signals = posteriors.moments_of(lambda v: frame.signals(support.held(noise.scale.inverse(v))))
     reach = MAX_MOVE * sizes * noise.scale.spread(y)
-    means = means.copy()
     means[:, outer] = np.clip(frame.standard(signals[0]), y - reach, y + reach).reshape(
         len(levels), -1
     )

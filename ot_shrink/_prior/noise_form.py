@@ -39,7 +39,8 @@ def likelier_noise(noise: Noise, bins: Bins, fits: list[Fit]) -> tuple[Noise, No
     probes = _simplest(fits)
 
     def gain(other: Bins, scale: Scale = noise.scale) -> float:
-        return best([_refitted(fit, other, scale) for fit in probes]).evidence - leader.evidence
+        scaled = other.on(scale)
+        return best([_refitted(fit, scaled, scale) for fit in probes]).evidence - leader.evidence
 
     z = (bins.values - bins.normal[0]) / np.sqrt(bins.scale**2 + bins.variances)
     cubes = Points(z**3 - 3 * z, bins.weights)
@@ -89,7 +90,7 @@ def _refitted(fit: Fit, bins: Bins, scale: Scale) -> Fit:
     """Fit again on ``scale``, with the same prior on x, or a skewed law would gain just by that."""
     offset = fit.family.offset.copy()
     offset[SD] -= np.log(scale.spread(fit.law.means))
-    return replace(fit.family, offset=offset).fit(bins.on(scale), fit.theta)
+    return replace(fit.family, offset=offset).fit(bins, fit.theta)
 
 
 def _growing(bins: Bins, growth: float) -> Scale:

@@ -116,7 +116,8 @@ class Kind:
 
 def is_negative(column: Floats) -> NDArray[np.bool_]:
     """Mark the negative entries, but not −inf, which is missing."""
-    return np.asarray((column < 0) & (column > -np.inf))
+    negative = np.asarray(column < 0)
+    return negative & (column > -np.inf) if negative.any() else negative
 
 
 def count_faults(name: str, counts: Floats, advice: str = "") -> Iterator[Fault]:

@@ -54,17 +54,21 @@ class PoissonKind(Kind):
 
     def measured(self, y: Floats, *columns: Floats) -> tuple[Floats, Floats]:
         (exposure,) = columns
-        sizes = np.sqrt(exposure) / exposure  # NaN for an exposure of 0 or infinity
-        return np.sqrt(y) * (2 * sizes), sizes
+        sizes = np.sqrt(exposure)
+        sizes /= exposure  # NaN for an exposure of 0 or infinity
+        values = np.sqrt(4 * y)
+        values *= sizes
+        return values, sizes
 
     def forward(self, x: Floats) -> Floats:
         return np.asarray(2 * np.sqrt(np.maximum(x, 0)))
 
     def inverse(self, u: Floats) -> Floats:
-        return np.asarray(np.where(u == np.inf, u, np.minimum(self.slope(u), 1e150) ** 2))
+        with np.errstate(over="ignore"):
+            return np.asarray(self.slope(u) ** 2)
 
     def slope(self, u: Floats) -> Floats:
-        return np.asarray(np.maximum(u, 0) / 2)
+        return np.asarray(0.5 * np.maximum(u, 0))
 
     def deviance(self, values: Floats, u: Floats) -> Floats:
         return count_deviance(self.inverse(values), self.inverse(u))

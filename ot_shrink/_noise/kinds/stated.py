@@ -137,7 +137,7 @@ class _MeasuredRows(Rows):
             values, sizes = self.kind.measured(y, *columns.values())
         if self.common_sigma is not None:
             return values, None
-        return values, as_floats(np.broadcast_to(sizes, len(y)))
+        return values, sizes if np.ndim(sizes) else np.full(len(y), sizes)
 
 
 def _settled(name: str, value: Any) -> Any:
