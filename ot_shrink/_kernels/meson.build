@@ -5,6 +5,7 @@ kernels = [
   'table',
   'tails',
   'posterior',
+  'counts',
   'bell',
   'scores',
   'pairs',

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ot_shrink._kernels import _counts
 from ot_shrink._noise.kinds.kind import Fault, Kind, count_deviance, count_faults
 from ot_shrink._noise.kinds.stated import Stated
 from ot_shrink._types import Floats
@@ -57,6 +58,10 @@ class BinomialKind(Kind):
     def measured(self, y: Floats, *columns: Floats) -> tuple[Floats, Floats]:
         (trials,) = columns
         return self.forward(y / trials), np.sqrt(trials) / trials  # NaN for 0 or infinity
+
+    def quickly_measured(self, y: Floats, *columns: Floats) -> tuple[Floats, Floats] | None:
+        roots, sizes, is_odd = _counts.roots(y, columns[0], trials=True)
+        return None if is_odd else (2 * np.arcsin(roots, out=roots), sizes)
 
     def forward(self, x: Floats) -> Floats:
         return np.asarray(2 * np.arcsin(np.sqrt(np.clip(x, 0, 1))))

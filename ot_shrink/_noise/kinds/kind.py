@@ -85,6 +85,10 @@ class Kind:
         """Return the values and the sizes. Either is not finite for a missing row."""
         return self.forward(y), columns[0]
 
+    def quickly_measured(self, y: Floats, *columns: Floats) -> tuple[Floats, Floats] | None:
+        """Return the same for whole columns, if a kernel does it and finds no `faults`."""
+        return None
+
     def learned(self, source: "Callable[[Kind], Source]") -> Self:
         """Return the kind that a fit keeps. ``source`` gives the rows as any kind measures them."""
         return self

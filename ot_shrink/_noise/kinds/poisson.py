@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ot_shrink._kernels import _counts
 from ot_shrink._noise.kinds.kind import Fault, Kind, count_deviance, count_faults
 from ot_shrink._noise.kinds.stated import Stated
 from ot_shrink._types import Floats
@@ -54,11 +55,12 @@ class PoissonKind(Kind):
 
     def measured(self, y: Floats, *columns: Floats) -> tuple[Floats, Floats]:
         (exposure,) = columns
-        sizes = np.sqrt(exposure)
-        sizes /= exposure  # NaN for an exposure of 0 or infinity
-        values = np.sqrt(4 * y)
-        values *= sizes
-        return values, sizes
+        sizes = np.sqrt(exposure) / exposure  # NaN for an exposure of 0 or infinity
+        return np.where(sizes > 0, self.forward(y / exposure), np.nan), sizes
+
+    def quickly_measured(self, y: Floats, *columns: Floats) -> tuple[Floats, Floats] | None:
+        roots, sizes, is_odd = _counts.roots(y, columns[0], trials=False)
+        return None if is_odd else (np.multiply(roots, 2, out=roots), sizes)
 
     def forward(self, x: Floats) -> Floats:
         return np.asarray(2 * np.sqrt(np.maximum(x, 0)))

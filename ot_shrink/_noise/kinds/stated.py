@@ -118,7 +118,7 @@ class Given:
 class _MeasuredRows(Rows):
     """Rows that are checked and converted as they are read. Only a float ``sigma`` is used."""
 
-    block_rows = BLOCK_ROWS // 8  # so that the temporaries stay in the cache too
+    block_rows = BLOCK_ROWS // 2  # so that the temporaries stay in the cache too
 
     kind: Kind = GAUSSIAN
     columns: dict[str, Column | float] = field(default_factory=dict)
@@ -129,15 +129,19 @@ class _MeasuredRows(Rows):
             name: np.array(c) if isinstance(c, float) else as_floats(c[rows])
             for name, c in self.columns.items()
         }
-        start = self.start + rows.start
+        whole = (c if c.ndim else np.full(len(y), c) for c in columns.values())
+        found = self.kind.quickly_measured(y, *whole) if self.kind.is_exact else None
+        values, sizes = found or self._checked(y, columns, self.start + rows.start)
+        if self.common_sigma is not None:
+            return values, None
+        return values, sizes if np.ndim(sizes) else np.full(len(y), sizes)
+
+    def _checked(self, y: Floats, columns: dict[str, Floats], start: int) -> tuple[Floats, Floats]:
         Block(y, None, None, start).refuse_invalid(self.name)
         with np.errstate(all="ignore"):  # whatever is not finite is missing
             faults = list(self.kind.faults(y, *columns.values()))
             _refuse_first(faults, {"y": y, **columns}, start, self.name)
-            values, sizes = self.kind.measured(y, *columns.values())
-        if self.common_sigma is not None:
-            return values, None
-        return values, sizes if np.ndim(sizes) else np.full(len(y), sizes)
+            return self.kind.measured(y, *columns.values())
 
 
 def _settled(name: str, value: Any) -> Any:

@@ -171,3 +171,18 @@ def test_mass_on_a_bound_is_exactly_there(rng):
     y = rng.poisson(5 * rng.gamma(4, 0.25, 1000).clip(0.6, 2))
     d = ots.fit(y, ots.Poisson(5), bounds=(0.6, 2))
     assert d.posterior(0).interval()[0] == d.quantile(0) == 0.6
+
+
+@pytest.mark.parametrize("kind", [BinomialKind(), PoissonKind()])
+def test_kernel_measures_as_the_formula_does_and_flags_every_fault(kind, rng, cpu_path):
+    n = np.r_[0, np.nan, 7, 1e12, rng.integers(1, 50, 33)]
+    y = np.r_[0, 1, np.nan, np.floor(n[3:] * rng.random(34))]
+    with np.errstate(all="ignore"):
+        np.testing.assert_array_equal(kind.quickly_measured(y, n), kind.measured(y, n))
+    faults = [(-1, 5), (0.5, 5), (np.inf, 5), (1, -5)] + [(6, 5), (1, 2.5)] * (
+        kind.name == "Binomial"
+    )
+    for row, (count, base) in enumerate(faults):
+        assert (
+            kind.quickly_measured(np.insert(y, 7 * row, count), np.insert(n, 7 * row, base)) is None
+        )

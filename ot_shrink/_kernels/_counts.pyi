@@ -1,0 +1,3 @@
+from ot_shrink._types import Floats
+
+def roots(counts: Floats, bases: Floats, trials: bool) -> tuple[Floats, Floats, bool]: ...
