@@ -13,6 +13,7 @@ from ot_shrink._summary.points import Points
 from ot_shrink._types import Floats
 
 RANKS = ndtr(np.linspace(-4.5, 4.5, 361))
+FAR = 1e50  # in widths of the law
 MAX_REGIONS = 16  # bounds the time: lighter ones count as if their rows were exact
 
 
@@ -79,10 +80,11 @@ class LawDraws:
             found = Perturbations.of(region, rng)
             weights, gains, shifts = changes = found.pooled()
             working = region.from_scale(found.centres)
-            at = standard(support.held(link.signals(working))) - mean
             slopes = region.noise.scale.spread(region.noise.scale.inverse(found.centres))
-            slopes *= link.kind.slope(working)
-            moved = weights * shifts * slopes * (region.unit / unit)
+            with np.errstate(over="ignore"):  # a link can carry a far cell past the largest float
+                at = np.clip(standard(support.held(link.signals(working))) - mean, -FAR, FAR)
+                slopes = np.minimum(slopes * (link.kind.slope(working) / unit * region.unit), FAR)
+            moved = weights * shifts * slopes
             # A rough likelihood counts fewer rows. A mean needs no such caution, a variance half.
             counted = min(region.bins[1].sum(), region.count) / region.count
             mean_changes += share * counted**0.5 * (gains @ at + moved.sum(axis=1))
