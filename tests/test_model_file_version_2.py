@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import ot_shrink as ots
-from ot_shrink._model_file import version_2
+from ot_shrink._model_file import dumps, version_2
 
 RNG = np.random.default_rng(0)
 X, Z, SIGMA = RNG.gamma(9, 1 / 3, 4000), RNG.normal(size=4000), RNG.lognormal(-0.5, 0.5, 4000)
@@ -144,3 +144,25 @@ def test_impossible_entries_are_refused_under_a_matching_checksum(
     save_changed(path, name, place, change, signed=True)
     with pytest.raises(ValueError, match=f"model.json is damaged: .*{message}"):
         ots.load(path)
+
+
+@pytest.mark.parametrize(
+    ("noise", "path", "value"),
+    [
+        (ots.Binomial(40), ("regions", 0, "unit"), 5e-324),
+        (ots.Poisson(2), ("regions", 0, "unit"), 1e149),
+        (ots.LogNormal(0.1), ("regions", 0, "count"), 5e-324),
+        (ots.LogNormal(0.1), ("regions", 0, "unit"), 1e9),
+        (ots.Laplace(1), ("regions", 0, "prior", "sds", 0, 0), 5e-324),
+    ],
+)
+def test_extreme_entry_under_a_matching_checksum_is_refused_or_gives_numbers(noise, path, value):
+    y = 1 + np.random.default_rng(0).binomial(30, np.linspace(0.1, 0.7, 300))
+    y = y if noise._kind.is_exact else y + np.linspace(0, 1, 300)
+    document = json.loads(dumps(ots.fit(y, noise)._state))
+    reduce(getitem, path[:-1], document)[path[-1]] = value
+    try:
+        d = ots.Denoiser(version_2.state(document))
+    except ValueError:
+        return
+    assert not np.isnan([d(3), d.posterior(3).std(), *d.summary().mean]).any()
