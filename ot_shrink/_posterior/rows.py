@@ -7,7 +7,6 @@ row's posterior, moved along.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +30,10 @@ class Batch(NamedTuple):
     to_scale: Callable[[Floats], Floats]
     from_scale: Callable[[Floats], Floats]
     region: Region | None = None
+
+    def moments_of(self, link: Callable[[Floats], Floats]) -> Floats:
+        """Return the mean and the sd of a smooth function of each row's signal."""
+        return self.posteriors.moments_of(lambda u: link(self.from_scale(u)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,16 +63,14 @@ class RowModel:
         """Return the means of a smooth function of the signal."""
         out = link(np.where(_is_exact(y, sigma), y, np.nan))
         for batch in self.batches(y, sigma):
-            signals = partial(_composed, link, batch.from_scale)
-            out[batch.rows] = batch.posteriors.moments_of(signals)[0]
+            out[batch.rows] = batch.moments_of(link)[0]
         return out
 
     def std_of(self, link: Callable[[Floats], Floats], y: Floats, sigma: Floats) -> Floats:
         """Return the standard deviations of a smooth function of the signal."""
         out = np.where(_is_exact(y, sigma), 0.0, np.nan)
         for batch in self.batches(y, sigma):
-            signals = partial(_composed, link, batch.from_scale)
-            out[batch.rows] = batch.posteriors.moments_of(signals)[1]
+            out[batch.rows] = batch.moments_of(link)[1]
         return out
 
     def masses(self, y: Floats, sigma: Floats, x: Floats) -> Floats:
@@ -152,12 +153,6 @@ class RowModel:
             return x
         is_null = (u == batch.posteriors.null) & (batch.posteriors.null_mass > 0)
         return np.where(is_null, self.support.null, x)
-
-
-def _composed(
-    outer: Callable[[Floats], Floats], inner: Callable[[Floats], Floats], x: Floats
-) -> Floats:
-    return outer(inner(x))
 
 
 def _is_exact(y: Floats, sigma: Floats) -> NDArray[np.bool_]:
