@@ -14,39 +14,44 @@ kernels = [
 ]
 
 cc = meson.get_compiler('c')
+is_gnu = cc.get_argument_syntax() == 'gcc'
 
 # Never -ffast-math: it breaks the inline exp, and turns on flush-to-zero for the whole process.
-kernel_args = cc.get_supported_arguments(
-  '-fopenmp-simd', '-fno-math-errno', '-fno-trapping-math', '-ffp-contract=fast',
-  '-Wall', '-Wextra', '-Wshadow',
-)
-if get_option('strict')
-  kernel_args += '-Werror'
+kernel_args = []
+if is_gnu
+  kernel_args += cc.get_supported_arguments(
+    '-fopenmp-simd', '-fno-math-errno', '-fno-trapping-math', '-Wall', '-Wextra', '-Wshadow',
+  )
+  kernel_args += get_option('strict') ? ['-Werror', '-pedantic-errors', '-Wvla'] : []
 endif
 
-# The same sources are compiled once for each instruction set; see c/paths.h.
+# The same sources are compiled once for each instruction set; see c/paths.h. Windows gets only
+# the baseline even from GCC, which misaligns wider vectors on the stack there.
 paths = {'baseline': []}
-if host_machine.cpu_family() == 'x86_64'
+if get_option('iso') or not is_gnu
+  kernel_args += '-DOTS_ISO'
+elif host_machine.cpu_family() == 'x86_64' and host_machine.system() != 'windows'
+  add_project_arguments('-DOTS_AVX_PATHS', language: 'c')
   paths += {
     'avx2': ['-mavx2', '-mfma'],
     'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma', '-mprefer-vector-width=512'],
   }
 endif
 
-sources = []
-foreach name : kernels
-  sources += 'c' / name + '.c'
-endforeach
-
 libraries = []
-foreach path, flags : paths
-  libraries += static_library(
-    'kernels_' + path,
-    sources,
-    c_args: kernel_args + flags + ['-DOTS_PATH=' + path],
-    gnu_symbol_visibility: 'hidden',
-    pic: true,
-  )
+foreach name : kernels
+  # A fused multiply-add in the table would make a saved model's results depend on the processor.
+  # MSVC fuses only when asked, since its release of 2022.
+  fusing = name == 'table' ? '-ffp-contract=off' : '-ffp-contract=fast'
+  foreach path, flags : paths
+    libraries += static_library(
+      name + '_' + path,
+      'c' / name + '.c',
+      c_args: kernel_args + (is_gnu ? [fusing] : []) + flags + ['-DOTS_PATH=' + path],
+      gnu_symbol_visibility: 'hidden',
+      pic: true,
+    )
+  endforeach
 endforeach
 
 foreach name : ['cpu'] + kernels

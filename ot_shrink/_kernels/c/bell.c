@@ -22,7 +22,7 @@ INLINED void load_block(block *b, const double *row, ptrdiff_t left)
     if (left >= BLOCK) {
         /* Many rows are read in step, which is more than some processors' prefetchers follow. */
         if (left >= AHEAD + BLOCK)
-            EACH(line, BLOCK / 8) __builtin_prefetch(row + AHEAD + 8 * line);
+            EACH(line, BLOCK / 8) PREFETCH(row + AHEAD + 8 * line);
         EACH(i, VECTORS) b->v[i] = load(row + i * LANES);
     } else {
         memset(b, 0, sizeof *b);

@@ -50,7 +50,7 @@ static const double POLYNOMIAL[] = {
     0x1.ebfbdff82c598p-3,  0x1.62e42fefa3a19p-1,  1.0,
 };
 
-static inline vec whole_power(vec shifted) { return (vec)((vec_bits)shifted << 52); }
+static inline vec whole_power(vec shifted) { return shift_bits(shifted, 52); }
 
 #endif
 

@@ -4,6 +4,7 @@
 
 #include <math.h>
 
+#include "compiler.h"
 #include "exp.h"
 
 static const double NORMAL_PEAK = 0.3989422804014327;
@@ -31,9 +32,7 @@ static inline double bell(double u)
 static inline double tail_over_bell(double u)
 {
     double t = 4 / (4 + fabs(u)), s = 2 * t - 1, p = MILLS[0];
-#pragma GCC unroll 16
-    for (int j = 1; j < TERMS; j++)
-        p = p * s + MILLS[j];
+    EACH(j, TERMS - 1) p = p * s + MILLS[j + 1];
     return t * p;
 }
 

@@ -68,7 +68,7 @@ INLINED void add_samples(int count, const tile *in, ptrdiff_t i, int max_order, 
     EACH(j, count) {
         vec d = in->half_x[i + j] - in->half_y;
         t[j] = exponent(in, d);
-        u[j] = (vec)((vec_bits)(d * in->inverse) & (vec_bits)(t[j] < VANISHING)); /* never inf */
+        u[j] = choose(t[j] < VANISHING, d * in->inverse, splat(0)); /* never inf */
     }
     half_powers(count, t, e);
     if (in->weights)

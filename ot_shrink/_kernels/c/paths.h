@@ -24,7 +24,7 @@
 
 enum { OTS_BASELINE, OTS_AVX2, OTS_AVX512 };
 
-#if defined(__x86_64__)
+#ifdef OTS_AVX_PATHS /* meson.build defines it where it builds them */
 
 #define OTS_PICK(path, name) \
     ((path) == OTS_AVX512 ? name##_avx512 : (path) == OTS_AVX2 ? name##_avx2 : name##_baseline)

@@ -47,7 +47,7 @@ void OTS_NAME(gaussian_scores)(const gaussians *mixture, const double *points, p
             add_components(1, mixture, j, y, least, max_order, sums);
 
         for (int i = 0; i < LANES && at + i < size; i++)
-            out[at + i] = log(sums[0][i]) - LOG_2 * least[i] - LOG_SQRT_2_PI;
+            out[at + i] = log(LANE(sums[0], i)) - LOG_2 * LANE(least, i) - LOG_SQRT_2_PI;
         for (int m = 1; m <= max_order; m++)
             store_some(out + m * size + at, sums[m] / sums[0], size - at);
     }

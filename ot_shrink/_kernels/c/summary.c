@@ -6,26 +6,19 @@
 
 /* ---- First pass: the extent ---- */
 
-typedef __typeof__(splat(0) < splat(0)) mask;
-
-static inline vec choose(mask take, vec a, vec b)
-{
-    return (vec)((take & (mask)a) | (~take & (mask)b));
-}
-
 /* An extent in each lane. Highs are held as the lows of the negated values. */
 typedef struct {
     vec low, minus_high, sigma_low, minus_sigma_high, weight;
-    mask invalid;
+    vec_mask invalid;
 } Lanes;
 
 INLINED void extend(Lanes *e, vec y, vec sigma, vec weight, int per_row)
 {
-    mask usable = y == y;
+    vec_mask usable = y == y;
     e->invalid |= (y == INFINITY) | (y == -INFINITY);
     if (per_row) {
         e->invalid |= (sigma < 0.0) & (sigma > -INFINITY);
-        e->invalid |= ~((weight >= 0.0) & (weight < INFINITY));
+        e->invalid |= (weight < 0.0) | (weight == INFINITY) | (weight != weight);
         usable &= (sigma >= 0.0) & (sigma < INFINITY) & (weight > 0.0);
         y = choose(usable, y, splat(NAN));
         sigma = choose(usable & (sigma > 0.0), sigma, splat(NAN));
@@ -41,26 +34,26 @@ INLINED Extent extent_of(const double *y, const double *sigma, const double *wei
                              ptrdiff_t n, int per_row)
 {
     const vec one = splat(1.0), top = splat(INFINITY);
-    Lanes lanes = {top, top, top, splat(-0.0), splat(0.0), {0}};
+    Lanes lanes = {top, top, top, splat(-0.0), splat(0.0), (vec_mask){0}};
     ptrdiff_t i = 0;
     for (; i + LANES <= n; i += LANES)
         extend(&lanes, load(y + i), sigma ? load(sigma + i) : one, weight ? load(weight + i) : one,
                per_row);
     for (; i < n; i++) {
         vec last = splat(NAN);
-        last[0] = y[i];
+        LANE(last, 0) = y[i];
         extend(&lanes, last, sigma ? splat(sigma[i]) : one, weight ? splat(weight[i]) : one,
                per_row);
     }
 
     Extent e = {INFINITY, -INFINITY, INFINITY, 0.0, 0.0, 0};
     for (int lane = 0; lane < LANES; lane++) {
-        e.low = fmin(e.low, lanes.low[lane]);
-        e.high = fmax(e.high, -lanes.minus_high[lane]);
-        e.sigma_low = fmin(e.sigma_low, lanes.sigma_low[lane]);
-        e.sigma_high = fmax(e.sigma_high, -lanes.minus_sigma_high[lane]);
-        e.weight += lanes.weight[lane];
-        e.invalid |= lanes.invalid[lane] != 0;
+        e.low = fmin(e.low, LANE(lanes.low, lane));
+        e.high = fmax(e.high, -LANE(lanes.minus_high, lane));
+        e.sigma_low = fmin(e.sigma_low, LANE(lanes.sigma_low, lane));
+        e.sigma_high = fmax(e.sigma_high, -LANE(lanes.minus_sigma_high, lane));
+        e.weight += LANE(lanes.weight, lane);
+        e.invalid |= LANE(lanes.invalid, lane) != 0;
     }
     return e;
 }
@@ -140,13 +133,8 @@ static void keep_within_limit(CellTable *table)
 
 static inline double power_of_two(int exponent)
 {
-    uint64_t bits = (uint64_t)(exponent < -1022 ? 1 : exponent + 1023) << 52;
-    double power;
-    memcpy(&power, &bits, sizeof power);
-    return power;
+    return from_bits((uint64_t)(exponent < -1022 ? 1 : exponent + 1023) << 52);
 }
-
-typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
 
 /* A vectorised loop finds each row's cell; a scalar one then adds the row to it. */
 INLINED void add_batch(CellTable *table, const double *y, const double *sigma,
@@ -184,7 +172,7 @@ INLINED void add_batch(CellTable *table, const double *y, const double *sigma,
     Cell *const cells = table->cells;
     const int32_t *const slots = table->slots;
     for (int i = 0; sigma && i < n; i++) /* many classes have too many cells for the first cache */
-        __builtin_prefetch(cells + slots[slot[i]]);
+        PREFETCH(cells + slots[slot[i]]);
     for (int i = 0; i < n; i++) {
         fetch_ahead(y + i, CELL_BATCH);
         if (sigma)
@@ -196,8 +184,8 @@ INLINED void add_batch(CellTable *table, const double *y, const double *sigma,
             cell = find_or_insert(table, index[i], classes[i]);
         }
         double w = weight ? weight[i] : 1.0, u = offset[i];
-        *(Pair *)cell->moments += (Pair){1, u} * w;
-        *(Pair *)(cell->moments + 2) += (Pair){1, u} * w * (u * u);
+        const double powers[] = {w, w * u, w * (u * u), w * u * (u * u)};
+        EACH(k, 4) cell->moments[k] += powers[k];
         if (sigma)
             cell->variance += w * ratio[i] * ratio[i];
     }

@@ -1,10 +1,3 @@
-/* A fused multiply-add would make a saved model's results depend on the processor. */
-#if defined(__clang__)
-#pragma clang fp contract(off)
-#else
-#pragma GCC optimize("fp-contract=off")
-#endif
-
 #include "table.h"
 
 #include <math.h>
@@ -24,7 +17,7 @@ static inline int bucket_of(const Guide *guide, double x)
 static inline int rank_of(const Guide *guide, int bucket, double x)
 {
     int low = guide->first[bucket], high = guide->first[bucket + 1];
-    while (__builtin_expect(high - low > 1, 0)) {
+    while (SELDOM(high - low > 1)) {
         int middle = (low + high) / 2;
         if (guide->knots[middle] <= x)
             low = middle;

@@ -1,6 +1,7 @@
 /* Application of a tabulated map: linear between knots of y and between levels of sigma, and a
  * constant shift beyond the end knots. The result does not fall as y rises, and its bits are
- * the same on every path. NaN y or non-finite sigma gives NaN; sigma = 0 gives y. */
+ * the same on every path, since meson.build forbids it fused multiply-adds. NaN y or non-finite
+ * sigma gives NaN; sigma = 0 gives y. */
 #ifndef OTS_TABLE_H
 #define OTS_TABLE_H
 

@@ -76,7 +76,12 @@ void OTS_NAME(copy_spans)(const uint8_t *text, const int32_t *starts, const int3
     }
 }
 
-#ifdef __SIZEOF_INT128__
+/* The bits of a b above the lowest 64, for a and b under 2^63. */
+static inline uint64_t high_product(uint64_t a, uint64_t b)
+{
+    const uint64_t a0 = (uint32_t)a, a1 = a >> 32, b0 = (uint32_t)b, b1 = b >> 32;
+    return a1 * b1 + ((a1 * b0 + a0 * b1 + (a0 * b0 >> 32)) >> 32);
+}
 
 /* Prints x = m 2^e backward from `at`. In units of 10^-k, the reals that round to x span from 1 to
  * 10, so they hold at most one multiple of ten. If they do, it is the shortest decimal; if not,
@@ -89,13 +94,13 @@ static uint8_t *print_float(double x, const uint64_t *fives, uint8_t *at)
     const int e = (int)(bits >> 52 & 0x7ff) - 1075;
     int k = (-e * 1233 >> 12) + 1; /* 1233 / 4096 is log10(2) */
     const int shift = 1 - e - k;
-    const __uint128_t scaled = (__uint128_t)(2 * m) * fives[k];
 
-    uint64_t digits = (uint64_t)((scaled + fives[k]) >> shift) / 10 * 10;
-    if (digits <= (uint64_t)((scaled - fives[k]) >> shift)) {
-        const uint64_t is_odd = (uint64_t)(scaled >> shift) & 1;
-        digits = (uint64_t)((scaled + (1ull << (shift - 1)) - 1 + is_odd) >> shift);
-    }
+    /* In those units x is whole + part / one, and the reals reach fives[k] / one to each side. */
+    const uint64_t one = 1ull << shift, low = 2 * m * fives[k], part = low % one;
+    const uint64_t whole = high_product(2 * m, fives[k]) << (64 - shift) | low >> shift;
+    uint64_t digits = (whole + (part + fives[k]) / one) / 10 * 10;
+    if (digits <= whole - (fives[k] + (one - 1 - part)) / one)
+        digits = whole + (part + one / 2 - 1 + whole % 2) / one;
     for (; k > 0 && digits % 10 == 0; k--)
         digits /= 10;
     if (k > 0) {
@@ -110,10 +115,6 @@ static uint8_t *print_float(double x, const uint64_t *fives, uint8_t *at)
         *--at = '-';
     return at;
 }
-
-#else
-#define print_float(x, fives, at) ((void)(fives), at)
-#endif
 
 void OTS_NAME(print_floats)(const double *x, ptrdiff_t n, uint8_t *text, int32_t *starts)
 {

@@ -40,7 +40,7 @@ static inline int32_t *slot_of(const grid *cells, const double *centre)
 static inline ptrdiff_t claim(grid *cells, const double *centre)
 {
     int32_t *slot = slot_of(cells, centre);
-    if (__builtin_expect(!*slot, 0)) {
+    if (SELDOM(!*slot)) {
         cells->centres[cells->count] = *centre;
         *slot = (int32_t)++cells->count;
     }
@@ -59,9 +59,9 @@ INLINED void add_powers(int count, double *const *rows, const double *weights,
         factor[i] = splat(offsets[i]);
     }
     /* A lane takes the factor offset^(2^b) if bit b of its number is set. */
-    EACH(b, __builtin_ctz(LANES)) {
+    EACH(b, LOG_LANES) {
         vec set;
-        EACH(lane, LANES) set[lane] = lane >> b & 1;
+        EACH(lane, LANES) LANE(set, lane) = lane >> b & 1;
         EACH(i, count) {
             power[i] *= set * factor[i] + (1 - set);
             factor[i] *= factor[i];
@@ -85,15 +85,14 @@ ptrdiff_t OTS_NAME(grid_add)(grid *cells, const double *values, const double *we
         uint64_t places[BATCH];
         locate(values + done, taken, g.width, centres, offsets, places);
         claim(&g, &centres[0]); /* so that even the first guess, cell 0, exists */
-#pragma GCC unroll 4
-        for (ptrdiff_t i = 0; i < taken; i++) {
+        UNROLLED for (ptrdiff_t i = 0; i < taken; i++) {
             ptrdiff_t cell = recent[places[i]];
-            if (__builtin_expect(bits_of(g.centres[cell]) != bits_of(centres[i]), 0))
+            if (SELDOM(bits_of(g.centres[cell]) != bits_of(centres[i])))
                 cell = recent[places[i]] = (int32_t)claim(&g, &centres[i]);
             rows[i] = g.moments + cell * TERMS;
         }
         for (ptrdiff_t ahead = done + BATCH; ahead < done + 2 * BATCH && ahead < count; ahead += 8)
-            __builtin_prefetch(values + ahead);
+            PREFETCH(values + ahead);
         ptrdiff_t i = 0;
         if (weights)
             for (; i + GROUP <= taken; i += GROUP)
@@ -178,7 +177,7 @@ INLINED void evaluate(int count, const double *const *locals, const double *shif
         }
         EACH(lane, LANES)
             if (m + lane <= max_order)
-                EACH(i, count) sums[(m + lane) * stride + i] += value[i][lane];
+                EACH(i, count) sums[(m + lane) * stride + i] += LANE(value[i], lane);
     }
 }
 

@@ -1,34 +1,72 @@
-/* The widest vector of doubles that the build's instruction set has, as a GNU C vector type.
+/* The widest vector of doubles that the build has: a GNU C vector type, or in ISO C one double.
  *
- * Arithmetic on it is written as on scalars, so one source serves every width.
+ * Arithmetic on it is written as on scalars, so one source serves every width. A comparison gives
+ * a `vec_mask`, which may be joined to others by & and |.
  */
 #ifndef OTS_VECTORS_H
 #define OTS_VECTORS_H
 
-#include <stddef.h>
-#include <stdint.h>
 #include <string.h>
+
+#include "compiler.h"
+
+#if !GNU_C
+#define LOG_LANES 0
+#elif defined(__AVX512F__)
+#define LOG_LANES 3
+#elif defined(__AVX2__)
+#define LOG_LANES 2
+#else
+#define LOG_LANES 1
+#endif
+
+#define LANES (1 << LOG_LANES)
+
+static inline uint64_t bits_of(double x)
+{
+    uint64_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    return bits;
+}
+
+static inline double from_bits(uint64_t bits)
+{
+    double x;
+    memcpy(&x, &bits, sizeof x);
+    return x;
+}
+
+#if GNU_C
 
 #if defined(__x86_64__)
 #include <immintrin.h>
 #endif
 
-#if defined(__AVX512F__)
-#define LANES 8
-#elif defined(__AVX2__)
-#define LANES 4
-#else
-#define LANES 2
-#endif
-
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef uint64_t vec_bits __attribute__((vector_size(8 * LANES)));
+typedef int64_t vec_mask __attribute__((vector_size(8 * LANES)));
 
-/* An unrolled loop, which lets the small arrays that it indexes live in registers. */
-#define EACH(i, count) _Pragma("GCC unroll 16") for (int i = 0; i < (count); i++)
+#define LANE(v, i) (v)[i]
 
-/* For a function whose constant arguments must reach its loops. */
-#define INLINED static inline __attribute__((always_inline))
+static inline vec choose(vec_mask take, vec a, vec b)
+{
+    return (vec)((take & (vec_mask)a) | (~take & (vec_mask)b));
+}
+
+static inline vec shift_bits(vec v, int places) { return (vec)((vec_bits)v << places); }
+
+#else
+
+typedef double vec;
+typedef int vec_mask;
+
+#define LANE(v, i) (v)
+
+static inline vec choose(vec_mask take, vec a, vec b) { return take ? a : b; }
+
+static inline vec shift_bits(vec v, int places) { return from_bits(bits_of(v) << places); }
+
+#endif
 
 static inline vec splat(double x) { return x - (vec){0}; }
 
@@ -40,20 +78,6 @@ static inline vec load(const double *source)
 }
 
 static inline void store(double *target, vec v) { memcpy(target, &v, sizeof v); }
-
-static inline uint64_t bits_of(double x)
-{
-    uint64_t bits;
-    memcpy(&bits, &x, sizeof bits);
-    return bits;
-}
-
-/* Ask for the entry `ahead` places on, which may lie past the array's end. A loop over one batch
- * calls this for the next, since the processor's own prefetcher rests between batches. */
-static inline void fetch_ahead(const double *entry, size_t ahead)
-{
-    __builtin_prefetch((const void *)((uintptr_t)entry + ahead * sizeof(double)));
-}
 
 /* Load from an array that has only `left` more entries; lanes past its end are 0. */
 static inline vec load_some(const double *source, ptrdiff_t left)
@@ -72,7 +96,7 @@ static inline void store_some(double *target, vec v, ptrdiff_t left)
         store(target, v);
     else
         for (ptrdiff_t i = 0; i < left; i++)
-            target[i] = v[i];
+            target[i] = LANE(v, i);
 }
 
 /* a < b ? a : b in each lane, so b where a is NaN. */
@@ -82,11 +106,10 @@ static inline vec smaller(vec a, vec b)
     return _mm512_min_pd(a, b);
 #elif LANES == 4
     return _mm256_min_pd(a, b);
-#elif defined(__x86_64__)
+#elif LANES == 2 && defined(__x86_64__)
     return _mm_min_pd(a, b);
 #else
-    vec_bits less = (vec_bits)(a < b);
-    return (vec)((less & (vec_bits)a) | (~less & (vec_bits)b));
+    return choose(a < b, a, b);
 #endif
 }
 
