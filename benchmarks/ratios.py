@@ -4,7 +4,7 @@
     python benchmarks/ratios.py exact-kde terms    # some
 
 Each time is the least of several, with the two sides taking turns. Everything runs on one thread
-unless its row says otherwise. A ratio above 1 means that we are faster.
+unless its row says otherwise.
 """
 
 import argparse
@@ -16,15 +16,15 @@ import numpy as np
 from KDEpy import FFTKDE
 from real_cases import linear
 from scipy.stats import gaussian_kde
-from suite.data import SIGMA, counted, noisy_values, unequal_sigmas
+from suite.data import SIGMA, counted, noisy_values, tied, unequal_sigmas
 from threadpoolctl import threadpool_limits
 
 import ot_shrink as ots
 from ot_shrink._kernels import _cpu
 
 
-def race(label, ours, peer_name, peer, repeats, target):
-    """Time both sides, after a call that warms each up, and print one row."""
+def least_times(ours, peer, repeats):
+    """Time both sides in turns, after a call that warms each up."""
     best = [math.inf, math.inf]
     ours(), peer()
     for _ in range(repeats):
@@ -32,16 +32,27 @@ def race(label, ours, peer_name, peer, repeats, target):
             start = time.perf_counter()
             call()
             best[side] = min(best[side], time.perf_counter() - start)
-    ratio = best[1] / best[0]
-    verdict = f"{target:g}, {'met' if ratio >= target else 'MISSED'}"
-    times = " | ".join(f"{1e3 * seconds:.1f}" for seconds in best)
-    print(f"| {label} | {peer_name} | {times} | {ratio:.2f} | {verdict} |", flush=True)
+    return best
 
 
-def yardstick():
-    """Return a unit of work: `np.interp` of 5e5 normal values on 4,096 knots."""
-    knots = np.linspace(-5, 5, 4096)
-    return partial(np.interp, np.random.default_rng(0).normal(size=500_000), knots, knots**2)
+def show(label, peer_name, times, result, target, is_met):
+    cells = label, peer_name, *(f"{1e3 * seconds:.1f}" for seconds in times), result, target
+    print(f"| {' | '.join(cells)}, {'met' if is_met else 'MISSED'} |", flush=True)
+
+
+def race(label, ours, peer_name, peer, repeats, least):
+    """Print our speed as a multiple of a peer's."""
+    times = least_times(ours, peer, repeats)
+    ratio = times[1] / times[0]
+    show(label, peer_name, times, f"{ratio:.2f} × its speed", f"≥ {least:g}", ratio >= least)
+
+
+def measure(label, ours, repeats, most):
+    """Print our time in yardsticks, each `np.interp` of 5e5 normal values on 4,096 knots."""
+    values, knots = np.random.default_rng(0).normal(size=500_000), np.linspace(-5, 5, 4096)
+    times = least_times(ours, partial(np.interp, values, knots, knots**2), repeats)
+    ratio = times[0] / times[1]
+    show(label, "Yardstick", times, f"{ratio:.2f} yardsticks", f"≤ {most:g}", ratio <= most)
 
 
 def each_path():
@@ -79,7 +90,7 @@ def exact_kde(repeats):
     ours = partial(ots.kde_derivatives, y, y, 5, peer.covariance.item() ** 0.5, method="exact")
     for path in each_path():
         label = f"Exact KDE, orders 0–5, n = N = 1e4, {path}"
-        target = {"baseline": 2, "avx2": 5, "avx512": 12}[path]
+        target = {"baseline": 3, "avx2": 10, "avx512": 20}[path]
         peer_name = "`gaussian_kde`, order 0"
         race(label, partial(ours, workers=1), peer_name, partial(peer, y), repeats, target)
 
@@ -109,38 +120,68 @@ def terms(repeats):
         race(f"h_1…h_4, N = 1e6, {path}", ours, "The recursion in NumPy", peer, repeats, 5)
 
 
+def gaussian_cases(n):
+    """Yield a name, y and sigma for equal noise, and for unequal."""
+    for name, sigma in ("one σ", SIGMA), ("σ log-normal", unequal_sigmas(n)):
+        yield name, noisy_values(n, sigma), sigma
+
+
 def denoise_large(repeats):
-    for kind, sigma in ("one σ", SIGMA), ("σ per row", unequal_sigmas(10**7)):
-        y = noisy_values(10**7, sigma)
+    for (name, y, sigma), least in zip(gaussian_cases(10**7), (1.1, 1), strict=True):
         ours, peer = partial(ots.denoise, y, sigma, workers=1), partial(linear, y, sigma)
-        race(f"`denoise`, n = 1e7, {kind}", ours, "Linear shrinkage", peer, repeats, 0.5)
+        race(f"`denoise`, n = 1e7, {name}", ours, "Linear shrinkage", peer, repeats, least)
 
 
 def denoise_small(repeats):
-    ours = partial(ots.denoise, noisy_values(10_000), SIGMA, workers=1)
-    race("`denoise`, n = 1e4", ours, "Yardstick", yardstick(), repeats, 1)
+    cases = [*gaussian_cases(10_000), ("σ tied to the signal", *tied(10_000))]
+    for (name, y, sigma), most in zip(cases, (0.2, 0.67, 1), strict=True):
+        ours = partial(ots.denoise, y, sigma, workers=1)
+        measure(f"`denoise`, n = 1e4, {name}", ours, repeats, most)
+
+
+def band(repeats):
+    sigma = unequal_sigmas(10_000)
+    y = noisy_values(10_000, sigma)
+    points = np.linspace(y.min(), y.max(), 200)
+
+    def ours():
+        return ots.fit(y, sigma, workers=1).band(points, SIGMA)
+
+    measure("`fit`, n = 1e4, σ log-normal, and `band` at 200 points", ours, repeats, 6.5)
+
+
+def answers(repeats):
+    for name, y, sigma in gaussian_cases(10**6):
+        denoiser = ots.fit(y, sigma, null=0, workers=1)
+
+        def ours(denoiser=denoiser, y=y, sigma=sigma):
+            posterior = denoiser.posterior(y, sigma)
+            return posterior.mean(), posterior.std(), posterior.interval(), posterior.lfsr()
+
+        measure(f"Mean, sd, interval and sign rate, n = 1e6, {name}", ours, repeats, 16)
 
 
 def counts(repeats):
     for exponent, most in (4, 1.5), (7, 20):
         for name, (y, noise) in counted(10**exponent).items():
-            ours, label = partial(ots.denoise, y, noise, workers=1), f"{name}, n = 1e{exponent}"
-            race(f"`denoise`, {label}", ours, "Yardstick", yardstick(), repeats, round(1 / most, 2))
+            ours = partial(ots.denoise, y, noise, workers=1)
+            measure(f"`denoise`, {name}, n = 1e{exponent}", ours, repeats, most)
 
 
 def threads(repeats):
     few, many = noisy_values(10_000), noisy_values(10**8)
     kde = partial(ots.kde_derivatives, few, few, 5, 0.2, method="exact")
     denoise = partial(ots.denoise, many, SIGMA)
-    for label, call in ("Exact KDE, n = N = 1e4", kde), ("`denoise`, n = 1e8", denoise):
+    for label, call, least in (
+        ("Exact KDE, n = N = 1e4", kde, 1.6),
+        ("`denoise`, n = 1e8", denoise, 1.7),
+    ):
         two, one = partial(call, workers=2), partial(call, workers=1)
-        race(f"{label}, two threads", two, "One thread", one, repeats, 1.6)
+        race(f"{label}, two threads", two, "One thread", one, repeats, least)
 
 
-COMPARISONS = {
-    run.__name__.replace("_", "-"): run
-    for run in (exact_kde, fast_kde, terms, denoise_large, denoise_small, counts, threads)
-}
+RUNS = exact_kde, fast_kde, terms, denoise_large, denoise_small, band, answers, counts, threads
+COMPARISONS = {run.__name__.replace("_", "-"): run for run in RUNS}
 
 
 def main():
@@ -153,7 +194,7 @@ def main():
     if unknown := [name for name in options.names if name not in COMPARISONS]:
         parser.error(f"no comparison is called {unknown[0]}; choose from {', '.join(COMPARISONS)}")
 
-    print("| Ours | Peer | Our ms | Peer's ms | Ratio | Target |")
+    print("| Ours | Peer | Our ms | Peer's ms | Result | Target |")
     print("| --- | --- | ---: | ---: | ---: | --- |")
     with threadpool_limits(1):
         for name in options.names or COMPARISONS:

@@ -20,8 +20,16 @@ def noisy_values(n, sigma=SIGMA):
 
 
 def unequal_sigmas(n):
-    """Return n noise levels that span a factor of four."""
-    return np.random.default_rng(1).uniform(SIGMA / 2, 2 * SIGMA, n)
+    """Return n log-normal noise levels, whose logarithms have an sd of 0.6."""
+    return np.random.default_rng(1).lognormal(np.log(SIGMA), 0.6, n)
+
+
+def tied(n):
+    """Return y and such noise levels, half of whose log variance follows the signal."""
+    rng = np.random.default_rng(4)
+    signal = rng.gamma(4, 0.5, n)
+    sigma = (signal / 2) ** 0.8 * rng.lognormal(np.log(SIGMA), 0.42, n)
+    return signal + sigma * rng.standard_normal(n), sigma
 
 
 def counted(n):
