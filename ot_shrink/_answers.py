@@ -9,7 +9,7 @@ import numpy as np
 
 from ot_shrink._covariates.posterior import Placing
 from ot_shrink._input.arrays import as_floats, real_array, refuse
-from ot_shrink._input.options import confidence, integer, thread_count
+from ot_shrink._input.options import confidence, integer, random_generator, thread_count
 from ot_shrink._input.rows import Rows, require_same_length
 from ot_shrink._input.series import is_dask, like, require_same_index
 from ot_shrink._kernels.threads import run_slices
@@ -91,7 +91,7 @@ class Posterior:
 
     def sample(self, size: int, *, rng: Seed = None) -> Floats:
         """Return independent draws, as an array of shape (size, rows)."""
-        size, generator = integer("size", size, 0), np.random.default_rng(rng)
+        size, generator = integer("size", size, 0), random_generator(rng)
         y = self._y.compute() if is_dask(self._y) else self._y
         rows, shape = self._denoiser._expected.rows("y", y, self._given)
         draws = self._models.ask(RowModel.sample, rows, slice(None), size, generator)

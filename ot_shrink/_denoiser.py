@@ -15,7 +15,7 @@ from ot_shrink._answers import Posterior
 from ot_shrink._covariates.strangers import warn_of_strangers
 from ot_shrink._floats import finite
 from ot_shrink._input.arrays import floats, refuse
-from ot_shrink._input.options import confidence, thread_count
+from ot_shrink._input.options import confidence, random_generator, thread_count
 from ot_shrink._input.rows import Rows
 from ot_shrink._input.series import is_dask, like
 from ot_shrink._law_summary import Summary, summarise_law
@@ -215,7 +215,7 @@ class Denoiser:
             Drives the random draws. By default a fixed seed does, so that a band can be repeated.
         """
         level = confidence(level)
-        state, generator = self._state, np.random.default_rng(0 if rng is None else rng)
+        state, generator = self._state, random_generator(0 if rng is None else rng)
         given, link = self._expected.given(sigma, covariates), state.method.link
         rows, shape = self._expected.rows("points", points, given)
         warn_of_strangers(state.regression, rows, 2)

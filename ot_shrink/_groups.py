@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ot_shrink._floats import finite
-from ot_shrink._input.arrays import column, refuse, require_column
+from ot_shrink._input.arrays import R_MISSING, column, refuse, require_column, warn_of_r_missing
 from ot_shrink._input.series import is_dask, require_same_index, split_nulls
 from ot_shrink._noise.growth import Spreads
 from ot_shrink._noise.kinds.records import Records
@@ -174,6 +174,9 @@ def _encode(groups: Any) -> tuple[NDArray[Any], Indices]:
         labels, found = np.unique(present, return_inverse=True)
         labels = labels[labels == labels]  # NaN and NaT sort last, and equal nothing.
         found[found >= len(labels)] = -1
+    if labels.dtype.kind == "i" and labels[:1].tolist() == [R_MISSING]:
+        warn_of_r_missing("groups")
+        labels, found = labels[1:], np.maximum(found - 1, -1)
     codes = np.full(len(is_missing), -1, np.intp)
     codes[~is_missing] = found
     return labels, codes

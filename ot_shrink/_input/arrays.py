@@ -3,13 +3,17 @@
 import decimal
 import numbers
 import sys
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ot_shrink._input.series import series_values
+from ot_shrink._notes import FitWarning
 from ot_shrink._types import Floats
+
+R_MISSING = -(2**31)
 
 
 def real_array(name: str, value: Any) -> NDArray[Any]:
@@ -20,7 +24,8 @@ def real_array(name: str, value: Any) -> NDArray[Any]:
     except ValueError as error:
         raise ValueError(f"{name} has rows of unequal length; pass plain numbers") from error
     if array.dtype.kind in "biuf":
-        return array
+        is_from_r = array.dtype == np.int32 or (array.dtype.kind == "i" and isinstance(value, list))
+        return _without_r_missing(name, array) if is_from_r else array
     if array.dtype.kind in "mM":
         raise TypeError(f"{name} holds dates or durations; convert them to numbers first")
     # One word turns a whole list into text, so look for the bad row in the original.
@@ -68,6 +73,24 @@ def refuse(name: str, values: Floats, bad: NDArray[np.bool_], rule: str, start: 
         index = tuple(int(i) for i in np.unravel_index(np.argmax(bad), bad.shape))
         shown = (index[0] + start, *index[1:]) if index else ()
         raise ValueError(f"{_entry(name, shown)} is {values[index]:g}; {rule}")
+
+
+def warn_of_r_missing(name: str) -> None:
+    """Say that a column's `R_MISSING` entries count as missing."""
+    warnings.warn(
+        f"{name} holds {R_MISSING}, which is R's integer NA, and counts as missing. Pass floats, "
+        "as from as.numeric(), to say which you mean",
+        FitWarning,
+        stacklevel=1,  # one place, so that a column which is read again is reported once
+    )
+
+
+def _without_r_missing(name: str, array: NDArray[Any]) -> NDArray[Any]:
+    """Mask R's integer NA. Its vectors arrive as lists, and its arrays and frames as int32."""
+    if not array.size or array.min() != R_MISSING:
+        return array
+    warn_of_r_missing(name)
+    return np.ma.masked_equal(array, R_MISSING)
 
 
 def _entry(name: str, index: tuple[int, ...]) -> str:

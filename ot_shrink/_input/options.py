@@ -6,12 +6,14 @@ import os
 
 import numpy as np
 
+from ot_shrink._types import Seed
+
 
 def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
     """Return ``value`` as an int from ``low`` to ``high``, or say why it is not one."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    whole = _whole(value)
+    if whole is None:
         raise TypeError(f"{name} must be an integer, not {value!r}")
-    whole = int(value)
     if whole < low:
         raise ValueError(f"{name} is {whole}; it must be at least {low}")
     if whole > high:
@@ -41,6 +43,12 @@ def confidence(level: object) -> float:
     return chance
 
 
+def random_generator(rng: Seed) -> np.random.Generator:
+    """Return the generator that ``rng`` is, or that it seeds."""
+    whole = _whole(rng)
+    return np.random.default_rng(rng if whole is None else whole)
+
+
 def thread_count(workers: object) -> int:
     """Return the number of threads to use; None means the cores this process may use."""
     if workers is not None:
@@ -48,3 +56,12 @@ def thread_count(workers: object) -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def _whole(value: object) -> int | None:
+    """A whole float counts too, since that is how R sends a number."""
+    if isinstance(value, float | np.floating):
+        return int(value) if value.is_integer() else None
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return int(value)
+    return None

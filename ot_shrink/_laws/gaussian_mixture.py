@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ot_shrink._input.arrays import column, floats, refuse
-from ot_shrink._input.options import integer, number
+from ot_shrink._input.options import integer, number, random_generator
 from ot_shrink._input.points import finite_points, where_present
 from ot_shrink._input.series import like, require_same_index
 from ot_shrink._kernels._scores import MAX_ORDER, mixture_scores
@@ -97,7 +97,7 @@ class GaussianMixture:
     def sample(self, n: int, *, rng: Seed = None) -> Floats:
         """Return ``n`` independent draws; ``rng`` is a seed or a NumPy generator."""
         n = integer("n", n, 0)
-        generator = np.random.default_rng(rng)
+        generator = random_generator(rng)
         chosen = generator.choice(len(self.weights), size=n, p=self.weights)
         return self.means[chosen] + self.sds[chosen] * generator.standard_normal(n)
 

@@ -180,7 +180,7 @@ def test_auto_picks_the_cheaper_method(monkeypatch, n, size, unused):
         ({"points": [1j]}, TypeError, "complex"),
         ({"points": [0, -np.inf]}, ValueError, r"points\[1\] is -inf"),
         ({"max_order": 33}, ValueError, "limit is 32"),
-        ({"max_order": 1.0}, TypeError, "max_order must be an integer"),
+        ({"max_order": 1.5}, TypeError, "max_order must be an integer"),
         ({"bandwidth": 0}, ValueError, "bandwidth is 0"),
         ({"bandwidth": 1e-300}, ValueError, "the limits are"),
         ({"bandwidth": [1, np.nan]}, ValueError, r"bandwidth\[1\] is nan"),
