@@ -5,14 +5,35 @@ STRICT ?= false
 
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 PIP := .venv/bin/python -m pip install --quiet
+LOWEST := PATH="$(CURDIR)/build/lowest/bin:$$PATH" build/lowest/bin/python
+PYTEST := -m pytest --numprocesses=auto --dist=loadfile
 
-.PHONY: demo test lint bench ratios accuracy sanitize clean
+.PHONY: demo test wheel lowest docs pictures lint bench ratios accuracy sanitize clean
 
 demo: .venv/with-cli,plot
 	.venv/bin/python docs/examples/demo.py demo
 
+test lowest: export OPENBLAS_NUM_THREADS := 1
 test: .venv/with-test
-	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest --numprocesses=auto --dist=loadfile
+	.venv/bin/python $(PYTEST)
+
+# Each ">=" of pyproject.toml becomes "==". Some of those releases have no wheels past Python 3.12.
+lowest:
+	rm -rf build/lowest
+	$(PYTHON) -m venv build/lowest
+	grep -oE '"[A-Za-z][^"]*>=[0-9.]+"' pyproject.toml \
+		| sed -E 's/"|\[.*\]//g; s/>=/==/' > build/lowest/floors.txt
+	$(LOWEST) -m pip install --quiet -c build/lowest/floors.txt meson-python Cython ninja
+	$(LOWEST) -m pip install --quiet -c build/lowest/floors.txt --no-build-isolation ".[test]"
+	$(LOWEST) -P $(PYTEST)
+
+docs: .venv/with-docs
+	.venv/bin/sphinx-build --quiet --fail-on-warning --fresh-env -c docs -d build/doctrees . build/site
+	cp build/site/README.html build/site/index.html
+	@echo "Open build/site/index.html"
+
+pictures: .venv/with-test
+	.venv/bin/python docs/examples/pictures.py
 
 lint: .venv/with-test,lint
 	.venv/bin/ruff check .
@@ -47,7 +68,7 @@ sanitize: .venv/with-test
 		tests/posterior tests/noise/kinds/test_counts.py
 
 clean:
-	rm -rf .venv build demo .asv
+	rm -rf .venv build dist demo .asv
 
 # An editable build recompiles on import, so its build tools stay in the environment.
 .venv/tools:

@@ -47,6 +47,11 @@ def denoise(
     The denoised values as float64, in the same kind of container as ``y``. With equal noise they
     keep the order of ``y``. A row with a missing ``y`` or ``sigma`` comes back as NaN.
 
+    Notes
+    -----
+    Compare groups of rows by their raw means. Those of the result are shrunk, unless the group was
+    a covariate, and then they lie too far apart.
+
     Examples
     --------
     >>> import numpy as np, ot_shrink as ots
@@ -123,7 +128,7 @@ def fit(
 
     References
     ----------
-    T. Liang, Distributional Shrinkage II: Higher-Order Scores Encode Brenier Map, arXiv:2512.09295.
+    Liang, Distributional Shrinkage II: Higher-Order Scores Encode Brenier Map, arXiv:2512.09295.
 
     Examples
     --------

@@ -3,20 +3,26 @@
 import doctest
 import importlib
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+import ot_shrink as ots
+from ot_shrink._command.main import main
+
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts)
     for path in sorted((ROOT / "ot_shrink").rglob("*.py"))
     if ">>>" in path.read_text(encoding="utf-8")
 ]
 FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+SESSION = re.compile(r"^\$ ot-shrink ((?:.*\\\n)*.*)\n((?:.+\n)*?)\.\.\.$", re.MULTILINE)
+NUMBER = re.compile(r"-?\d+\.?\d*")
 
 
 @pytest.fixture(autouse=True)
@@ -38,14 +44,34 @@ def test_docstring_examples_run(module):
     assert not failed
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if ">>>" in text_of(p)], ids=lambda p: p.name)
-def test_manual_examples_run(page):
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if ">>>" in text_of(p)], ids=name_of)
+def test_manual_examples_run(page, capsys):
     text = re.sub(r"^```.*", "", text_of(page), flags=re.MULTILINE)
     examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
     assert not doctest.DocTestRunner(optionflags=FLAGS).run(examples).failed
 
+    sessions = SESSION.findall(text)
+    assert len(sessions) == text.count("\n$ ")
+    for line, shown in sessions:
+        assert main(shlex.split(line.replace("\\\n", ""))) == 0
+        printed = "".join(capsys.readouterr().err.splitlines(True)[: shown.count("\n")])
+        assert NUMBER.sub("#", printed) == NUMBER.sub("#", shown)
+        found, wanted = ([float(n) for n in NUMBER.findall(lines)] for lines in (printed, shown))
+        assert found == pytest.approx(wanted, rel=0.1, abs=0.01)
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(
+        r"^\.\. auto\w+:: (\w+)", text_of(ROOT / "docs/reference.rst"), re.MULTILINE
+    )
+    assert set(ots.__all__) <= set(listed)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_to_files_and_headings(page):
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text_of(page)):
         target = page.parent / file if file else page

@@ -1,0 +1,53 @@
+"""The site that `make docs` builds. Its source is the repository's root, so links work in both."""
+
+import re
+from importlib.metadata import version as installed_version
+
+project = html_title = "ot-shrink"
+release = installed_version(project)
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+root_doc = "README"
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**"]
+exclude_patterns = [".*", "build"]
+myst_heading_anchors = 3
+highlight_language = "none"
+
+default_role = "py:obj"
+add_module_names = False
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+napoleon_custom_sections = ["Returns"]  # which are prose here
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_static_path = html_css_files = ["site.css"]
+html_show_copyright = html_show_sphinx = html_copy_source = False
+
+
+def add_contents(app, name, source):
+    """Make the sidebar from the README's table of pages, so that there is only one list."""
+    if name != root_doc:
+        return
+    for part, cell in re.findall(r"^\| (.+) \| (\[.+) \|$", source[0].split("## Manual")[1], re.M):
+        links = re.findall(r"\[(.+?)\]\((.+?)\)", cell)
+        pages = [f"{text[0].upper()}{text[1:]} <{path}>" for text, path in links]
+        pages += ["docs/reference"] * (part == "Reference")
+        source[0] += "\n".join(["\n```{toctree}", ":hidden:", f":caption: {part}", *pages, "```\n"])
+
+
+def trim_examples(app, name, source):
+    """Drop the blank line with which an example ends for doctest."""
+    source[0] = re.sub(r"\n(\n```)(?=\n\n|\n\Z)", r"\1", source[0])
+
+
+def escape_bars(app, what, name, member, options, lines):
+    """In a docstring, bars mean an absolute value and not a substitution."""
+    lines[:] = [line if ">>>" in line else line.replace("|", r"\|") for line in lines]
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", escape_bars)
+    app.connect("source-read", add_contents)
+    app.connect("source-read", trim_examples)
