@@ -17,6 +17,17 @@ test lowest: export OPENBLAS_NUM_THREADS := 1
 test: .venv/with-test
 	.venv/bin/python $(PYTEST)
 
+# The wheel serves the Python that builds it and every later one, so build it with 3.11.
+wheel:
+	rm -rf build/wheel dist
+	$(PYTHON) -m venv build/wheel
+	build/wheel/bin/python -m pip install --quiet abi3audit auditwheel patchelf
+	CFLAGS="-include $(CURDIR)/ot_shrink/_kernels/c/old_glibc.h" build/wheel/bin/python -m pip wheel \
+		--quiet --no-deps --wheel-dir build/wheel . -Csetup-args=-Dpython.allow_limited_api=true
+	PATH="$(CURDIR)/build/wheel/bin:$$PATH" build/wheel/bin/auditwheel repair --strip --only-plat \
+		--plat manylinux_2_17_$$(uname -m) --wheel-dir dist build/wheel/*.whl
+	build/wheel/bin/abi3audit --strict --summary dist/*.whl
+
 # Each ">=" of pyproject.toml becomes "==". Some of those releases have no wheels past Python 3.12.
 lowest:
 	rm -rf build/lowest

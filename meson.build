@@ -3,8 +3,9 @@ project(
   'c', 'cython',
   version: '0.1.0',
   license: 'BSD-3-Clause',
-  meson_version: '>=1.2',
-  default_options: ['buildtype=release', 'c_std=c11'],
+  meson_version: '>=1.5',
+  # Only wheels ask for the limited API: it slows each call, and free-threaded Python lacks it.
+  default_options: ['buildtype=release', 'c_std=c11', 'python.allow_limited_api=false'],
 )
 
 py = import('python').find_installation(pure: false)

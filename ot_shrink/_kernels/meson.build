@@ -63,6 +63,7 @@ foreach name : ['cpu'] + kernels
     include_directories: 'c',
     link_with: libraries,
     dependencies: cc.find_library('m', required: false),
+    limited_api: '3.11',
     install: true,
     subdir: 'ot_shrink/_kernels',
   )
