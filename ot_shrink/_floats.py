@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 
+from ot_shrink._kernels import _points
 from ot_shrink._types import Floats
 
 LARGEST = sys.float_info.max
@@ -30,10 +31,4 @@ def interpolate(x: Floats, xs: Floats, ys: Floats) -> Floats:
 
     At a repeated entry of ``xs`` the result is the last of its ``ys``.
     """
-    rank = np.searchsorted(xs, x, "right")
-    left, right = np.maximum(rank - 1, 0), np.minimum(rank, len(xs) - 1)
-    share = np.where(left < right, difference_ratio(x, xs[left], xs[right], xs[left]), 0)
-    low, high = ys[left], ys[right]
-    with np.errstate(over="ignore"):
-        half = share * (high / 2 - low / 2)
-        return np.where(np.isnan(x), np.nan, np.minimum(low + half + half, high))
+    return _points.interpolate(np.asarray(x, np.float64).ravel(), xs, ys).reshape(np.shape(x))

@@ -1,24 +1,24 @@
-from typing import TypedDict
-
 from ot_shrink._types import Floats, Indices
 
-class _Mode(TypedDict):
-    log_likelihood: float
-    log_prior: float
-    log_determinant: float
-    steps: int
-    converged: int
+def make_mixtures(terms: Floats, anchor: Floats, spacing: float) -> None: ...
 
-def mode(
-    data: Floats,
-    group_starts: Indices,
-    offset: Floats,
-    design: Floats,
-    chain: Floats | None,
-    precision: Floats,
-    start: Floats,
-    tolerance: float,
-    max_steps: int,
-    nodes: Floats | None = None,
-    matrix: Floats | None = None,
-) -> tuple[Floats, _Mode]: ...
+class Ascent:
+    def __init__(
+        self,
+        offset: Floats,
+        design: Floats,
+        slopes: Floats | None,
+        anchor: Floats,
+        spacing: float,
+        has_null: bool,
+        start: Floats,
+        points: Floats,
+        group_starts: Indices,
+        groups: Floats,
+        normals: Floats,
+        nodes: Floats | None = None,
+        matrix: Floats | None = None,
+    ) -> None: ...
+    def climb(
+        self, precision: Floats, tolerance: float, max_steps: int
+    ) -> tuple[Floats, float, float, bool]: ...

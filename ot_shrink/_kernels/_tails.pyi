@@ -1,3 +1,12 @@
-from ot_shrink._types import Floats
+from ot_shrink._types import Floats, Indices
 
-def tails(weights: Floats, means: Floats, sds: Floats, x: Floats) -> Floats: ...
+def tails(laws: Floats, x: Floats) -> Floats: ...
+def posterior_masses(
+    values: Floats,
+    counts: Floats,
+    group_starts: Indices,
+    normals: Floats,
+    masses: Floats,
+    centres: Floats,
+    blurs: Floats,
+) -> Floats: ...

@@ -13,6 +13,9 @@ kernels = [
   'text',
 ]
 
+# Loops that gain nothing from vector instructions are written in _NAME.pyx itself.
+loops = ['points', 'binning']
+
 cc = meson.get_compiler('c')
 is_gnu = cc.get_argument_syntax() == 'gcc'
 
@@ -54,12 +57,12 @@ foreach name : kernels
   endforeach
 endforeach
 
-foreach name : ['cpu'] + kernels
+foreach name : ['cpu'] + loops + kernels
   py.extension_module(
     '_' + name,
     '_' + name + '.pyx',
     cython_args: ['-Xboundscheck=False', '-Xwraparound=False', '-Xcdivision=True'],
-    override_options: ['optimization=1'],  # only bindings, and long ones: the loops are in C
+    override_options: [name in loops ? 'optimization=2' : 'optimization=1'],  # bindings are long
     include_directories: 'c',
     link_with: libraries,
     dependencies: cc.find_library('m', required: false),

@@ -60,13 +60,11 @@ class Mixture:
 
     def tails(self, x: Floats) -> Floats:
         """Return the mass below x, the mass above, the density and its slope; no sd may be 0."""
-        return tails(self.weights, self.means, self.sds, x)
+        return np.asarray(tails(np.array([[self.weights, self.means, self.sds]]), x)[0])
 
     def masses(self, grid: Floats) -> Floats:
         """Return the mass on each step of ``grid``, accurate in both tails."""
-        below, above = self.tails(grid)[:2]
-        mass: Floats = np.where(below[1:] < above[1:], np.diff(below), -np.diff(above))
-        return mass.clip(min=0)
+        return masses_between(*self.tails(grid)[:2])
 
     def refined(self, knots: Floats) -> Floats:
         """Return the knots, with more points around components too narrow for them."""
@@ -159,3 +157,9 @@ class Mixture:
     def _in_blocks(self, function: Callable[[Floats], Floats], values: Floats) -> Floats:
         blocks = np.array_split(values, 1 + values.size * self.weights.size // _PAIRS)
         return np.concatenate([function(block) for block in blocks])
+
+
+def masses_between(below: Floats, above: Floats) -> Floats:
+    """Return the mass between points along the last axis, from the smaller of their two tails."""
+    rises, falls = below[..., 1:] - below[..., :-1], above[..., :-1] - above[..., 1:]
+    return np.maximum(np.where(below[..., 1:] < above[..., 1:], rises, falls), 0)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ot_shrink._hierarchy.scores.protocol import Estimator, Order
 from ot_shrink._hierarchy.scores.summation import isotonic, rows_at
+from ot_shrink._kernels._points import normal_fit
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._laws.mixture import Mixture
 from ot_shrink._map.guards import guarded, increasing, increasing_from
@@ -17,18 +18,16 @@ from ot_shrink._map.steering import steered, with_exact_null
 from ot_shrink._map.transport import Maps, limit_maps, series_maps
 from ot_shrink._noise.frame import NODE_WEIGHTS, NODES, Frame
 from ot_shrink._noise.noise import Noise
-from ot_shrink._posterior.average import mean_posterior, pooled_prior
+from ot_shrink._posterior.average import group_masses, mean_posterior, pooled_prior
 from ot_shrink._posterior.block import Posteriors
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.blend import HEDGE, Blend
-from ot_shrink._prior.normal import normal_fit
 from ot_shrink._prior.prior import Prior
 from ot_shrink._prior.search import BINNING
 from ot_shrink._prior.support import Support
-from ot_shrink._summary.binning import CLASSES_PER_GROUP
+from ot_shrink._summary.binning import CLASSES_PER_GROUP, Binning
 from ot_shrink._summary.points import totals
 from ot_shrink._summary.sample import Sample
-from ot_shrink._summary.warp import Warp
 from ot_shrink._types import Floats
 
 MARGIN = 2.5  # in sigmas, beyond a part's rows; under half of a gap between parts
@@ -75,11 +74,12 @@ def from_prior(
         return increasing_from(means, centre) if len(noise.shape.sds) > 1 else means
 
     values, means = limit_maps(prior, noise.shape, knots, sizes)
-    law = pooled_prior(prior, blend.bins, grid)
+    # The posteriors need the rows as they are, on bins about as close as the knots.
+    bins = Bins.of(sample, Binning(BINNING.width, len(knots) // 2, 2 * len(knots)), noise.shape)
+    masses = group_masses(prior, bins, grid)
+    law = pooled_prior(masses, bins, grid)
     if order == "auto":
-        # The posteriors need the rows as they are, on bins about as close as the knots.
-        binning = replace(BINNING, per_group=len(knots) // 2, in_all=2 * len(knots), least_noise=0)
-        target = mean_posterior(prior, Bins.of(sample, binning, noise.shape), grid)
+        target = mean_posterior(masses, bins, grid)
         values, weight = steered(sample, knots, sizes, Maps(values, rising(means)), target)
         law = target.averaged_with(law, 1 - weight)
     elif order < math.inf:
@@ -213,7 +213,7 @@ def knots_over(sample: Sample, share: float) -> Floats:
     most = MAX_KNOTS if sample.classes.min() == sample.classes.max() else MAX_KNOTS_PER_LEVEL
     # Precise rows need their knots closer together.
     need = replace(sample, weights=sample.weights / np.clip(sample.sigmas, 0.1, 10))
-    warp = Warp.over(need, low, high, KNOT_STEP * sample.sigmas.min(), round(share * most))
+    warp = need.distinct.warp(low, high, KNOT_STEP * sample.sigmas.min(), round(share * most))
     return warp.points(round(warp.steps) + 1)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ot_shrink._laws.mixture import Mixture
 from ot_shrink._noise.kinds.kind import Kind
 from ot_shrink._notes import Note, rough
 from ot_shrink._prior.blend import Blend
@@ -30,7 +31,7 @@ def of_prior(blend: Blend, unit: float, kind: Kind) -> list[Note]:
     notes = []
     if blend.main.has_trend:
         low, high = span = blend.bins.span
-        laws = [blend.main.law_at(size) for size in np.geomspace(low, high, 9)]
+        laws = [Mixture(*law) for law in blend.main.laws_at(np.geomspace(low, high, 9))]
         means, sds = np.array([[law.mean, law.sd] for law in laws]).T
         changes = {"mean": means / blend.bins.scale, "spread": np.log(sds)}
         said = [f"its {name} {_course(c)}" for name, c in changes.items() if np.ptp(c) > VISIBLE]
@@ -45,7 +46,7 @@ def of_prior(blend: Blend, unit: float, kind: Kind) -> list[Note]:
         )
         notes.append(Note(text))
     if (null := blend.support.null) is not None:
-        law, spikes = blend.main.law_at(1.0), mimics(blend.main, null)
+        law, spikes = blend.main.typical_law, mimics(blend.main, null)
         if law.weights @ spikes > VISIBLE:
             text = (
                 "Many signals lie in a spike so near the null that a slight bias in the estimates "

@@ -44,7 +44,7 @@ def kept_for_refits(sample: Sample) -> Sample:
     def thinned(part: Sample) -> Sample:
         centre, unit = part.standard_units
         points, _ = Binning(1 / 8, most // 4, most // 3)(part.rescaled(centre, unit))
-        return points.rescaled(-centre / unit, 1 / unit)
+        return points.rescaled(-centre / unit, 1 / unit).sorted()
 
     return Sample.union([noisy[:0], *(p if len(p) <= most else thinned(p) for p in parts)])
 

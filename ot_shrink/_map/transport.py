@@ -7,6 +7,8 @@ import numpy as np
 from ot_shrink._hierarchy.series.terms import partial_sums
 from ot_shrink._hierarchy.series.truncation import guarded_sum
 from ot_shrink._kernels._scores import mixture_scores
+from ot_shrink._kernels._tails import tails
+from ot_shrink._laws.mixture import Mixture
 from ot_shrink._noise.shape import Shape
 from ot_shrink._prior.prior import Prior
 from ot_shrink._types import Floats
@@ -21,22 +23,22 @@ class Maps(NamedTuple):
 
 def limit_maps(prior: Prior, shape: Shape, knots: Floats, sizes: Floats) -> Maps:
     """Return the Brenier map F⁻¹∘G, and the posterior mean by Tweedie's formula."""
-    maps = Maps(*np.empty((2, len(sizes), len(knots))))
-    steps = np.gradient(knots)
-    for row, size in enumerate(sizes):
-        if row == 0 or prior.has_trend:
-            law = prior.at(size)
-            grid = law.refined(knots)
-            signal_odds = np.maximum.accumulate(_log_odds(*law.tails(grid)[:2]))
-        parts = np.array([law.with_noise(sd * size).tails(knots) for sd in shape.sds])
-        below, above, density = np.tensordot(shape.shares, parts[:, :3], 1)
-        pull = shape.shares * (shape.sds * size) ** 2 @ parts[:, 3] / np.maximum(density, 1e-300)
-        limit = np.interp(_log_odds(below, above), signal_odds, grid)
-        # Where the noise is far below the knots' step, interpolation errs by more than T_1 does.
-        resolved = (density > 0) / (1 + (steps / (8 * size)) ** 2)
-        maps.values[row] = knots + resolved * (limit - knots) + (1 - resolved) * pull / 2
-        maps.means[row] = knots + pull
-    return maps
+    laws, noisy = prior.laws_at(sizes), np.zeros((4, len(sizes), len(knots)))
+    for share, sd in zip(*shape, strict=True):
+        variances, blurred = (sd * sizes[:, None]) ** 2, laws.copy()
+        blurred[:, 2] = np.sqrt(laws[:, 2] ** 2 + variances)
+        part = share * tails(blurred, knots).swapaxes(0, 1)
+        noisy += part[0], part[1], part[2], variances * part[3]
+    below, above, density, slope = noisy
+    pull, odds = slope / np.maximum(density, 1e-300), _log_odds(below, above)
+
+    if prior.has_trend:
+        limit = np.array([_quantiles(*pair, knots) for pair in zip(laws, odds, strict=True)])
+    else:
+        limit = _quantiles(laws[0], odds, knots)
+    # Where the noise is far below the knots' step, interpolation errs by more than T_1 does.
+    resolved = (density > 0) / (1 + (np.gradient(knots) / (8 * sizes[:, None])) ** 2)
+    return Maps(knots + resolved * (limit - knots) + (1 - resolved) * pull / 2, knots + pull)
 
 
 def series_maps(prior: Prior, knots: Floats, sizes: Floats, order: int) -> Floats:
@@ -49,6 +51,12 @@ def series_maps(prior: Prior, knots: Floats, sizes: Floats, order: int) -> Float
         )
         rows.append(size * guarded_sum(partial_sums(y, scores[1:], 0.5)))
     return np.array(rows)
+
+
+def _quantiles(law: Floats, log_odds: Floats, knots: Floats) -> Floats:
+    signal = Mixture(*law)
+    grid = signal.refined(knots)
+    return np.interp(log_odds, np.maximum.accumulate(_log_odds(*signal.tails(grid)[:2])), grid)
 
 
 def _log_odds(below: Floats, above: Floats) -> Floats:

@@ -3,17 +3,17 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from ot_shrink._kernels._points import distinct, normal_fit
 from ot_shrink._noise.frame import Frame
 from ot_shrink._noise.scale import Scale
 from ot_shrink._noise.shape import Shape
 from ot_shrink._prior.exact import Matrix, Observed
-from ot_shrink._prior.normal import normal_fit
 from ot_shrink._prior.null import Null
-from ot_shrink._prior.trend import Trend, evidenced_span, fit_trend
+from ot_shrink._prior.trend import Trend, evidenced_span, fit_trend, inequality
 from ot_shrink._summary.binning import Binning
 from ot_shrink._summary.points import Points
 from ot_shrink._summary.sample import Sample
@@ -21,6 +21,17 @@ from ot_shrink._types import Floats, Indices
 
 SITE_TERM_COST = 1.0  # further, in log evidence: the sites' own errors vary with the size
 SITE_ROUNDS = 3  # of updating the sites and their prior in turn
+
+
+class Data(NamedTuple):
+    """The Data of c/likelihood.h."""
+
+    points: Floats
+    starts: Indices
+    groups: Floats
+    normals: Floats
+    nodes: Floats | None = None
+    likelihoods: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +87,8 @@ class Bins(Points):
     @cached_property
     def fitted_trend(self) -> Trend:
         """How the signal's location and scale follow sigma, null rows aside."""
+        if not self.inequality:
+            return Trend()
         points = self.values, self.variances, self.slab.weights, self.sigmas
         return fit_trend(*points, self.scale, self.span, sparse=self.null is not None)
 
@@ -87,9 +100,20 @@ class Bins(Points):
         return replace(self, values=values, log_odds=self.log_odds + jacobian, null=null)
 
     @cached_property
-    def packed(self) -> Floats:
-        """The values, noise variances and counts, as the likelihood's kernel takes them."""
-        return np.array([self.values, self.variances, self.weights])
+    def pooled(self) -> Data:
+        """What the likelihood's kernel reads, if all the points share one law."""
+        points = np.array([self.values, self.variances, self.weights])
+        group = np.array([[0.0], [self.null.positions[0] if self.null else 0.0]])
+        normals = np.array(self.shape)
+        return Data(points, np.array([0, len(self)]), group, normals, *self.matrix or ())
+
+    @cached_property
+    def grouped(self) -> Data:
+        """The same, if each group has its own."""
+        firsts = self.starts[:-1]
+        nulls = self.null.positions[firsts] if self.null else np.zeros(len(firsts))
+        groups = np.array([self.noise_score(self.sigmas[firsts]), nulls])
+        return self.pooled._replace(starts=self.starts, groups=groups)
 
     @property
     def seen(self) -> Floats:
@@ -104,14 +128,13 @@ class Bins(Points):
             return None
         points, reach = self.evened, 3 * (self.resolution + self.scale)
         ends = points.values[[0, -1]] + np.array([-reach, reach])
-        precise = float(np.sqrt(np.quantile(self.variances, 0.1)))
-        finest = min(2 * precise, self.resolution, self.scale) / 3
+        finest = min(2 * self.precise, self.resolution, self.scale) / 3
         return self.observed.matrix(points, ends, finest, np.array(self.trend.at(self.sigmas)))
 
     @cached_property
     def slab(self) -> Points:
         """The points, without the rows that seem to be null."""
-        return Points(self.values, self.weights * (self.null.slab if self.null else 1))
+        return Points(self.values, self.weights * self.null.slab if self.null else self.weights)
 
     @cached_property
     def normal(self) -> tuple[float, float]:
@@ -124,6 +147,16 @@ class Bins(Points):
         return math.exp(self.average(np.log(self.variances)) / 2)
 
     @cached_property
+    def precise(self) -> float:
+        """The sd of the noise, at the most precise tenth of the points."""
+        return math.sqrt(np.sort(self.variances)[len(self) // 10])
+
+    @cached_property
+    def inequality(self) -> float:
+        """How much the sigmas differ, from 0 to 1."""
+        return inequality(self.sigmas, self.weights)
+
+    @cached_property
     def scale(self) -> float:
         """The unit of every prior: the signal's sd, or as much of one as the noise could hide."""
         mean, variance = self.normal
@@ -134,21 +167,16 @@ class Bins(Points):
     @cached_property
     def starts(self) -> Indices:
         """Where each group begins, and where the last one ends."""
-        return np.flatnonzero(np.diff(self.sigmas, prepend=0, append=np.inf))
-
-    @cached_property
-    def groups(self) -> list[tuple[slice, float]]:
-        """The points and the sigma of each group."""
-        return [(slice(a, b), float(self.sigmas[a])) for a, b in pairwise(self.starts)]
+        return np.concatenate([[True], self.sigmas[1:] != self.sigmas[:-1], [True]]).nonzero()[0]
 
     @cached_property
     def evened(self) -> Points:
         """The points in order, after drawing in those that are noisier than most."""
         mean, total = self.normal[0], self.scale**2 + self.resolution**2
-        excess = np.maximum(self.sigmas**2 - np.median(self.sigmas) ** 2, 0)
+        excess = np.maximum(self.sigmas**2 - self.sigmas[len(self) // 2] ** 2, 0)
         values = mean + (self.values - mean) * np.sqrt(total / (total + excess))
-        unused = np.zeros(len(values))
-        return Sample(values, self.slab.weights, self.sigmas, unused, unused).sorted().distinct
+        order = values.argsort()
+        return Points(*distinct(values[order], self.slab.weights[order], self.sigmas[order]))
 
     @cached_property
     def span(self) -> Floats:
@@ -157,10 +185,12 @@ class Bins(Points):
         span = evidenced_span(residuals, self.variances, self.slab.weights, self.sigmas, self.scale)
         return np.minimum(span, max(self.trend_limit, span[0]))
 
-    def noise_score(self, sigmas: Floats | float) -> Floats:
+    def noise_score(self, sigmas: Floats) -> Floats:
         """Return log sigma in its own sds, held within the `span`."""
-        logs = Points(np.log(self.sigmas), self.weights)
-        scores = (np.log(np.clip(sigmas, *self.span)) - logs.mean) / (
-            math.sqrt(logs.variance) + 1e-9
-        )
-        return np.asarray(np.clip(scores, -3, 3))
+        logs = self._log_sigmas
+        scores = (np.log(sigmas.clip(*self.span)) - logs.mean) / (math.sqrt(logs.variance) + 1e-9)
+        return np.asarray(scores.clip(-3, 3))
+
+    @cached_property
+    def _log_sigmas(self) -> Points:
+        return Points(np.log(self.sigmas), self.weights)

@@ -1,15 +1,14 @@
 """Several fits as one prior, each weighted by its evidence."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ot_shrink._laws.mixture import Mixture
 from ot_shrink._noise.noise import Noise
 from ot_shrink._notes import Note
 from ot_shrink._prior.bins import Bins
-from ot_shrink._prior.family import ATOM, Fit
+from ot_shrink._prior.family import ATOM, SD, WEIGHT, Fit
 from ot_shrink._prior.null_forms import mimics
 from ot_shrink._prior.prior import Prior
 from ot_shrink._prior.support import Support
@@ -49,7 +48,7 @@ class Blend:
     @cached_property
     def _place_error(self) -> float:
         """The standard error of the law's mean, if that is not small beside its spread."""
-        sd = self.main.law_at(1.0).sd
+        sd = self.main.typical_law.sd
         error = float(self.bins.weights @ (1 / (self.bins.variances + sd**2))) ** -0.5
         return float(error) if error > SURE * sd and self.support.null is None else 0.0
 
@@ -69,30 +68,34 @@ class Blend:
         if any(fit.has_trend for fit in self.fits):
             sizes = np.unique(np.clip(self.bins.sigmas, *self.bins.span))
             sizes = sizes[np.unique(np.linspace(0, len(sizes) - 1, MAX_SIZES).round().astype(int))]
-        return Prior.of(sizes, [self._law_at(size, hedged) for size in sizes], self.support.null)
+        laws = [self._laws(fit, sizes, hedged) for fit in self.fits]
+        for law, weight in zip(laws, self.weights, strict=True):
+            law[:, WEIGHT] *= weight
+        if self.support.null is not None:
+            laws.append(self._taken_by_null(laws, sizes, self.support.null))
+        return Prior(sizes, np.concatenate(laws, axis=2), self.support.null)
 
-    def _law_at(self, size: float, hedged: bool) -> Mixture:
-        laws = [fit.law_at(size) for fit in self.fits]
-        for k, fit in enumerate(self.fits):
-            if hedged and (atoms := fit.family.atoms):
-                precision = float(self.bins.weights @ (1 / self.bins.variances))
-                errors = (precision * np.maximum(fit.law.weights[-atoms:], 0.1)) ** -0.5
-                sds = np.r_[laws[k].sds[:-atoms], np.hypot(laws[k].sds[-atoms:], HEDGE * errors)]
-                laws[k] = replace(laws[k], sds=sds)
-            elif hedged:
-                laws[k] = laws[k].with_noise(self._place_error)
-        if self.support.null is None:
-            return Mixture.of(laws, self.weights)
-        shares = self.weights * [fit.null_share(size) for fit in self.fits]
-        sds = np.array([fit.peak_sd(size) for fit in self.fits])
-        peaks, slabs, mimicked = sds > 0, self.weights - shares, 0.0
-        for k, (fit, law) in enumerate(zip(self.fits, laws, strict=True)):
-            spikes = mimics(fit, self.support.null)
-            mimicked += slabs[k] * (law.weights @ spikes)
-            laws[k] = replace(law, weights=law.weights * ~spikes)
-        central = Mixture(
-            np.r_[shares[peaks], shares[~peaks].sum() + mimicked],
-            np.full(peaks.sum() + 1, self.support.null),
-            np.r_[sds[peaks], ATOM * self.bins.resolution],
-        )
-        return Mixture.of([*laws, central], np.r_[slabs, 1])
+    def _laws(self, fit: Fit, sizes: Floats, hedged: bool) -> Floats:
+        laws = fit.laws_at(sizes)
+        if hedged and (atoms := fit.family.atoms):
+            precision = float(self.bins.weights @ (1 / self.bins.variances))
+            errors = (precision * np.maximum(fit.law.weights[-atoms:], 0.1)) ** -0.5
+            laws[:, SD, -atoms:] = np.hypot(laws[:, SD, -atoms:], HEDGE * errors)
+        elif hedged:
+            laws[:, SD] = np.hypot(laws[:, SD], self._place_error)
+        return laws
+
+    def _taken_by_null(self, laws: list[Floats], sizes: Floats, null: float) -> Floats:
+        """Move the null's share out of the fits' ``laws``. Return its peaks, and then its atom."""
+        peaks, atom, place = [], np.zeros(len(sizes)), np.full(len(sizes), null)
+        for fit, weight, law in zip(self.fits, self.weights, laws, strict=True):
+            shares, sds, spikes = fit.null_shares(sizes), fit.peak_sds(sizes), mimics(fit, null)
+            law[:, WEIGHT] *= 1 - shares[:, None]
+            atom += law[:, WEIGHT] @ spikes
+            law[:, WEIGHT, spikes] = 0
+            if sds.any():
+                peaks.append([weight * shares, place, sds])
+            else:
+                atom += weight * shares
+        last = [atom, place, np.full(len(sizes), ATOM * self.bins.resolution)]
+        return np.array([*peaks, last]).T.copy()

@@ -17,7 +17,7 @@ NEAR = 5.0  # in sds of the signal, from its mean: a farther bound shapes nothin
 def search(versions: list[Bins], free: list[Fit], support: Support) -> list[Fit]:
     """Add laws that begin at a bound to the ``free`` ones, and charge each for what it leaks."""
     fits = [_charged(fit, support) for fit in free]
-    mean = best(fits).law_at(1.0).mean
+    mean = best(fits).typical_law.mean
     for bins in versions:
         for bound, side in (support.low, 1), (support.high, -1):
             if abs(mean - bound) < NEAR * bins.scale:
@@ -36,11 +36,12 @@ def _from_bound(trend: Trend, bound: float, side: int, scale: float) -> Trend:
 
 
 def _charged(fit: Fit, support: Support) -> Fit:
-    law, resolution = fit.law_at(1.0), fit.bins.resolution
+    law, resolution = fit.typical_law, fit.bins.resolution
     # An atom may lie a hair beyond a bound, and then stands for one on it.
     slack = np.where(law.sds < 2 * ATOM * resolution, resolution / 4, 0)
     ends = np.clip([support.low, support.high], -1e100, 1e100)
     below = replace(law, means=law.means + slack).tails(ends)[0, 0]
     above = replace(law, means=law.means - slack).tails(ends)[1, 1]
-    cost = min(LEAK_COST * (below + above) * (1 - fit.null_share(1.0)), MOST_LEAK_COST)
+    slab = 1 - fit.null_shares(np.ones(1))[0]
+    cost = min(LEAK_COST * (below + above) * slab, MOST_LEAK_COST)
     return replace(fit, evidence=fit.evidence - cost, cost=cost)

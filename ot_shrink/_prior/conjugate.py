@@ -11,7 +11,6 @@ import numpy as np
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.exact import PAST_EDGE
 from ot_shrink._prior.family import MEAN, OVERLAP, SD, WEIGHT, Family, Fit, blank
-from ot_shrink._summary.warp import Warp
 from ot_shrink._types import Floats
 
 COMPONENTS = 48
@@ -39,7 +38,7 @@ def _families(bins: Bins) -> Iterator[Family]:
     assert bins.observed
     frame, scale, points = bins.observed.frame, bins.scale, bins.evened
     low, high = np.clip(points.values[[0, -1]] + TAIL * np.array([-scale, scale]), *frame.edges)
-    cuts = Warp.over(points, low, max(high, low + scale), 1e-9, COMPONENTS).points(COMPONENTS + 1)
+    cuts = points.warp(low, max(high, low + scale), 1e-9, COMPONENTS).points(COMPONENTS + 1)
     means, steps = cuts[1:] / 2 + cuts[:-1] / 2, np.diff(cuts)
     centre = np.clip(bins.normal[0], frame.edges[0] + scale / 2, frame.edges[1] - scale / 2)
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from ot_shrink._noise.frame import Frame, blurred_likelihoods
 from ot_shrink._summary.points import Points
-from ot_shrink._summary.warp import Warp
 from ot_shrink._types import Floats
 
 MOST_NODES = 200  # some three to a bin, whose added noise then spans a step
@@ -58,7 +57,7 @@ class Observed:
         low, high = self.frame.edges
         first = max(ends[0], np.min((low - location) / scale))
         last = min(ends[1], np.max((high - location) / scale))
-        warp = Warp.over(points, first, max(last, first + finest), finest, MOST_NODES)
+        warp = points.warp(first, max(last, first + finest), finest, MOST_NODES)
         inner = warp.points(max(round(warp.steps), 8) + 1)
         outer = np.cumsum(np.r_[np.ones(round(PAST_EDGE)), OUTER_STEPS])
         before, after = np.diff(inner)[[0, -1]]

@@ -12,18 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ot_shrink._prior.bins import Bins
-from ot_shrink._prior.family import (
-    ATOM,
-    CONTENDER,
-    MEAN,
-    SD,
-    WEIGHT,
-    Family,
-    Fit,
-    best,
-    blank,
-)
+from ot_shrink._prior.family import ATOM, CONTENDER, MEAN, SD, WEIGHT, Family, Fit, best
 from ot_shrink._types import Floats
+
+Component = tuple[float, ...]  # its weight, mean and sd, and any slopes of those
 
 MAX_COMPONENTS, MAX_SLOPED_COMPONENTS = 12, 5
 # Log prior odds. Real signals are seldom Gaussian mixtures, and such a fit to one that is not
@@ -54,9 +46,7 @@ def search(bins: Bins, to_beat: float, *, sloped: bool = False) -> list[Fit]:
 
 def normal(bins: Bins, *, sloped: bool = False) -> Fit:
     """Fit one Gaussian."""
-    return _fit(
-        bins, np.array([1, bins.normal[0], bins.scale, 0, 0, 0])[: 6 if sloped else 3, None]
-    )
+    return _fit(bins, [(1.0, bins.normal[0], bins.scale) + (0.0, 0.0, 0.0) * sloped])
 
 
 def _stalled(fits: list[Fit], leader: float) -> bool:
@@ -72,27 +62,25 @@ def _stalled(fits: list[Fit], leader: float) -> bool:
     return last + before < 2 * COMPONENT_COST or behind > 2 * (last + before)
 
 
-def _fit(bins: Bins, start: Floats, atoms: int = 0) -> Fit:
-    """Fit from ``start``: a column for each component, of weight, mean, sd and any slopes."""
-    size = start.shape[1]
-    free, designs, precision = _layout(*start.shape, atoms)
-    design, *slopes = designs * np.array([1, bins.scale, 1])[:, None, None]
-    offset, _ = blank(size, 0)
-    offset[MEAN] = bins.normal[0]
-    offset[SD] = math.log(bins.scale / size**0.7)  # more components are each narrower
+def _fit(bins: Bins, start: list[Component], atoms: int = 0) -> Fit:
+    size, mean, scale = len(start), bins.normal[0], bins.scale
+    free, designs, precision = _layout(len(start[0]), size, atoms)
+    design, *slopes = designs * np.array([[[1.0]], [[scale]], [[1.0]]])
+    log_sd = math.log(scale / size**0.7)  # more components are each narrower
+    log_sds = [log_sd] * (size - atoms) + [math.log(ATOM * bins.resolution)] * atoms
+    offset = np.array([[0.0] * size, [mean] * size, log_sds])
 
-    theta = start.copy()
-    theta[WEIGHT] = np.log(start[WEIGHT]) - np.log(start[WEIGHT]).mean()
-    theta[MEAN] = (start[MEAN] - offset[MEAN]) / bins.scale
-    theta[SD] = np.log(start[SD]) - offset[SD]
-    offset[SD, size - atoms :] = math.log(ATOM * bins.resolution)
-
+    level = sum(math.log(component[WEIGHT]) for component in start) / size
+    theta = [
+        (math.log(weight) - level, (place - mean) / scale, math.log(sd) - log_sd, *rest)
+        for weight, place, sd, *rest in start
+    ]
     counts = ((size - atoms, "Gaussian"), (atoms, "atom"))
     name = " and ".join(f"{n} {noun}{'s' * (n > 1)}" for n, noun in counts if n)
     cost = EXACT_COMPONENT_COST if bins.observed else COMPONENT_COST
     log_odds = -cost * (size - 1) - ATOM_COST * (atoms > 0)
-    family = Family("gaussians", name, offset, design, precision, log_odds, None, atoms, *slopes)
-    return family.fit(bins, theta[free])
+    family = Family("gaussians", name, offset, design, precision, log_odds, atoms, *slopes)
+    return family.fit(bins, np.array(theta).T[free])
 
 
 @lru_cache(maxsize=256)
@@ -109,38 +97,34 @@ def _layout(rows: int, size: int, atoms: int) -> tuple[NDArray[np.bool_], Floats
     return free, np.ascontiguousarray(designs), np.linalg.inv(covariance)
 
 
-def _columns(fit: Fit) -> Floats:
-    """Return a fit in the form of a start."""
-    law = np.array([fit.law.weights, fit.law.means, fit.law.sds])
-    if fit.family.slopes is None:
-        return law
-    slopes = fit.family.slopes @ fit.theta[: len(fit.family.precision)]
-    slopes[MEAN] /= fit.bins.scale
-    return np.vstack([law, slopes])
+def _components(fit: Fit) -> list[Component]:
+    columns = fit.family.members(fit.theta)[0]
+    if fit.family.slopes is not None:
+        slopes = fit.family.slopes @ fit.theta[: len(fit.family.precision)]
+        slopes[MEAN] /= fit.bins.scale
+        columns = np.concatenate([columns, slopes])
+    return list(zip(*columns.tolist(), strict=True))
 
 
-def _growths(fit: Fit) -> list[Floats]:
+def _growths(fit: Fit) -> list[list[Component]]:
     """Return starts with one more component: the largest, split in two ways."""
-    columns = _columns(fit)
-    k = int(np.argmax(fit.law.weights * fit.law.sds))
-    weight, mean, sd = columns[:3, k]
-    apart, nested = (np.column_stack([columns, columns[:, k]]) for _ in range(2))
-    apart[:3, k] = weight / 2, mean - 0.7 * sd, 0.7 * sd
-    apart[:3, -1] = weight / 2, mean + 0.7 * sd, 0.7 * sd
-    nested[:3, k], nested[:3, -1] = (0.7 * weight, mean, sd / 2), (0.3 * weight, mean, 1.6 * sd)
-    return [apart, nested]
+    *others, largest = sorted(_components(fit), key=lambda c: c[WEIGHT] * c[SD])
+    weight, mean, sd, *slopes = largest
+    apart = (weight / 2, mean - 0.7 * sd, 0.7 * sd), (weight / 2, mean + 0.7 * sd, 0.7 * sd)
+    nested = (0.7 * weight, mean, sd / 2), (0.3 * weight, mean, 1.6 * sd)
+    return [others + [(*half, *slopes) for half in halves] for halves in (apart, nested)]
 
 
 def _with_atoms(fit: Fit) -> list[Fit]:
     """Return fits in which ever more components are atoms, the narrow and heavy ones first."""
-    start = _columns(fit)[:, np.argsort(-fit.law.sds / fit.law.weights**0.25)]
+    start = sorted(_components(fit), key=lambda c: -c[SD] / c[WEIGHT] ** 0.25)
     fits: list[Fit] = []
     # A trend leaves one component its width, or every row would have an interval of none.
-    for atoms in range(1, start.shape[1] + (not fit.bins.trend.terms)):
-        if start[SD, -atoms] > fit.bins.resolution:
+    for atoms in range(1, len(start) + (not fit.bins.trend.terms)):
+        if start[-atoms][SD] > fit.bins.resolution:
             break
         fits.append(_fit(fit.bins, start, atoms))
-        start = _columns(fits[-1])
         if fits[-1].evidence < fit.evidence - 4:
             break
+        start = _components(fits[-1])
     return fits

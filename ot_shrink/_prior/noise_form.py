@@ -77,7 +77,7 @@ def _simplest(fits: list[Fit]) -> list[Fit]:
         path = [
             fit
             for fit in fits
-            if fit.family.kind == kind and len(fit.law.sds) > 1 and not fit.has_trend
+            if fit.family.kind == kind and fit.family.components > 1 and not fit.has_trend
         ]
         if path:
             top = best(path)
@@ -90,7 +90,7 @@ def _refitted(fit: Fit, bins: Bins, scale: Scale) -> Fit:
     """Fit again on ``scale``, with the same prior on x, or a skewed law would gain just by that."""
     offset = fit.family.offset.copy()
     offset[SD] -= np.log(scale.spread(fit.law.means))
-    return replace(fit.family, offset=offset).fit(bins, fit.theta)
+    return fit.family._replace(offset=offset).fit(bins, fit.theta, fit.penalty)
 
 
 def _growing(bins: Bins, growth: float) -> Scale:

@@ -10,7 +10,7 @@ from ot_shrink._prior import gaussians
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.family import MEAN, SD, WEIGHT, Family, Fit, best, blank
 from ot_shrink._prior.null import Null, slab_shares
-from ot_shrink._prior.trend import Trend, inequality
+from ot_shrink._prior.trend import Trend
 
 ABSENT_COST = 2.0  # in log evidence, for a law without the null that the user allowed for
 SLOPE_COST = 1.0
@@ -43,10 +43,10 @@ def search(bins: Bins, leader: Fit) -> list[Fit]:
     """Fit a null of all rows, one that follows sigma, one between two humps, and mere peaks."""
     everything = gaussians.normal(_changed(bins, log_odds=ALL_NULL_ODDS))
     sloped = []
-    if bins.span[1] > bins.span[0] and inequality(bins.sigmas, bins.weights) > 0.1:
+    if bins.span[1] > bins.span[0] and bins.inequality > 0.1:
         other = _changed(leader.bins, has_trend=True)
         other = replace(other, log_odds=other.log_odds - SLOPE_COST)
-        sloped.append(leader.family.fit(other, np.r_[leader.theta, 0]))
+        sloped.append(leader.family.fit(other, np.append(leader.theta, 0), leader.penalty))
     leader = best([leader, *sloped])
     slabs = _two_sided(leader.bins)
     return [everything, *sloped, *slabs, *map(_with_peak, [leader, *slabs])]
@@ -57,7 +57,7 @@ def mimics(fit: Fit, null: float) -> NDArray[np.bool_]:
 
     A slight bias in the estimates is enough to move the null there, and would give it a sign.
     """
-    law, resolution = fit.law_at(1.0), fit.bins.resolution
+    law, resolution = fit.typical_law, fit.bins.resolution
     spikes = np.abs(law.means - null) < MIMIC_REACH * resolution
     spikes &= law.sds < MIMIC_SD * resolution
     if fit.family.kind != "gaussians":  # its other components are steps of a smooth law
@@ -67,7 +67,7 @@ def mimics(fit: Fit, null: float) -> NDArray[np.bool_]:
 
 def _with_peak(fit: Fit) -> Fit:
     bins = _changed(fit.bins, width=PEAK_SD, log_odds=PEAK_LOG_ODDS)
-    return fit.family.fit(bins, fit.theta)
+    return fit.family.fit(bins, fit.theta, fit.penalty)
 
 
 def _two_sided(bins: Bins) -> list[Fit]:

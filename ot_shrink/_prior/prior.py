@@ -1,6 +1,5 @@
 """The signal's law, as a fit leaves it."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -32,8 +31,14 @@ class Prior:
         """Return the fractional index of each of these sizes among the prior's own."""
         return np.interp(np.log(sizes), np.log(self.sizes), np.arange(len(self.sizes)))
 
+    def laws_at(self, sizes: Floats) -> Floats:
+        """Return the laws for rows whose noise has these sizes, as (sizes, 3, components)."""
+        if not self.has_trend:
+            return self.laws.repeat(len(sizes), 0)
+        along, left = np.modf(self.position(sizes))
+        below, above = (self.laws.take(left.astype(np.intp) + k, 0, mode="clip") for k in (0, 1))
+        return np.asarray(below + along[:, None, None] * (above - below))
+
     def at(self, size: float) -> Mixture:
         """Return the law for rows whose noise has this size."""
-        position = float(self.position(np.array(size)))
-        below, above = self.laws[math.floor(position)], self.laws[math.ceil(position)]
-        return Mixture(*(below + position % 1 * (above - below)))
+        return Mixture(*self.laws_at(np.array([size]))[0])

@@ -12,7 +12,7 @@ from ot_shrink._prior.blend import Blend
 from ot_shrink._prior.family import CONTENDER, Fit, best
 from ot_shrink._prior.noise_form import likelier_noise
 from ot_shrink._prior.support import Support
-from ot_shrink._prior.trend import Trend, inequality
+from ot_shrink._prior.trend import Trend
 from ot_shrink._summary.binning import Binning
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
@@ -65,7 +65,7 @@ def _own_bounds(support: Support, noise: Noise) -> Support:
 
 def _likelihood_bins(sample: Sample, noise: Noise, trend_limit: float) -> Bins:
     """Return bins whose counts are no larger than their accuracy warrants."""
-    detail = float(np.clip((sample.count / BLURRED_ROWS) ** 0.3, 1, 2.5))
+    detail = min(max((sample.count / BLURRED_ROWS) ** 0.3, 1), 2.5)
     per_group, in_all = round(detail * BINNING.per_group), round(detail * BINNING.in_all)
     binning = replace(BINNING, per_group=per_group, in_all=in_all)
     if noise.exact:
@@ -73,10 +73,10 @@ def _likelihood_bins(sample: Sample, noise: Noise, trend_limit: float) -> Bins:
         binning = replace(binning, unpooled_above=room / LOW_COUNT)
     bins = Bins.of(noise.standardised(sample), binning, noise.shape)
     blurred = bins.average(1 - bins.sigmas**2 / bins.variances)
-    pooled = inequality(bins.sigmas, bins.weights)
-    curved = bool(noise.from_estimate) * sample.average(
-        noise.scale.change(sample.values, sample.sigmas) ** 2
-    )
+    pooled = bins.inequality
+    curved = 0.0
+    if noise.from_estimate:
+        curved = sample.average(noise.scale.change(sample.values, sample.sigmas) ** 2)
     errors = 1 / (EXACT_ROWS if noise.exact else MAX_ROWS) + blurred**2 / BLURRED_ROWS
     most = 1 / (errors + pooled / POOLED_ROWS + curved / COUNTED_ROWS + noise.misfit)
     bins = replace(bins, weights=bins.weights * min(most / bins.count, 1), trend_limit=trend_limit)
@@ -97,7 +97,7 @@ def _search(bins: Bins, support: Support) -> list[Fit]:
 
 
 def _finished(fit: Fit) -> Fit:
-    final = fit.family.fit(fit.bins, fit.theta, FINAL_STEPS)
+    final = fit.family.fit(fit.bins, fit.theta, fit.penalty, FINAL_STEPS)
     return replace(final, evidence=final.evidence - fit.cost)
 
 
@@ -117,7 +117,7 @@ def _laws(bins: Bins, trend: Trend, to_beat: float) -> list[Fit]:
 
 def _other_families(bins: Bins, to_beat: float) -> list[Fit]:
     fits = gaussians.search(bins, to_beat)
-    sparse = [fit for fit in fits if fit.family.atoms == 1 < len(fit.law.weights)]
+    sparse = [fit for fit in fits if fit.family.atoms == 1 < fit.family.components]
     if sparse and best(sparse).evidence > to_beat - (CONTENDER if bins.observed else math.inf):
         fits += stretch.search_with_atom(bins, best(sparse).law)
     return fits + logspline.search(bins, max(to_beat, best(fits).evidence))

@@ -20,13 +20,14 @@ def roughness(sites: Floats, order: int) -> Floats:
     differences = np.eye(len(sites))
     for k in range(1, order + 1):
         spans = (sites[k:] - sites[:-k])[:, None] / k
-        differences = np.diff(differences, axis=0) / spans
+        differences = (differences[1:] - differences[:-1]) / spans
     return differences.T @ (spans * differences)
 
 
 def polynomial_prior(sites: Floats, weights: Floats, sds: tuple[float, ...]) -> Floats:
     """Return the precision that gives these sds to the polynomial part, which has no roughness."""
-    powers = np.vander(sites, len(sds), increasing=True)
-    coefficients = np.linalg.solve(powers.T * weights @ powers, powers.T * weights)
+    powers = sites[:, None] ** np.arange(len(sds))
+    weighted = powers.T * weights
+    coefficients = np.linalg.solve(weighted @ powers, weighted)
     scaled = coefficients / np.array(sds)[:, None]
     return np.asarray(scaled.T @ scaled)

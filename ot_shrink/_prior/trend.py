@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ot_shrink._summary.points import totals
+from ot_shrink._summary.points import Points, totals
 from ot_shrink._types import Floats
 
 # The log evidence that a slope, and then a bend, must have. A slope's 0.8 is a z-score of 2.
@@ -19,7 +19,7 @@ PRIOR_VARIANCES = np.geomspace(0.3, 1e9, 56)  # tried for the largest term, over
 TERM_COST = 1.5  # in log evidence, for each degree of freedom
 UNEQUAL = 0.15  # the sd of log sigma at which unequal noise gets half of its special treatment
 MAX_LOG_SCALE = 8.0
-SETTLED = 0.03  # in the log variance: so small a step will not bring a trend to light
+SETTLED = 0.03  # in the log variance: so small a step ends the search
 # A trend reaches as far as the rows beyond are worth this many exact ones, or differ this plainly.
 ENOUGH_ROWS, PLAIN_Z = 4.0, 3.0
 
@@ -46,9 +46,8 @@ class Trend:
 
 def inequality(sigmas: Floats, counts: Floats) -> float:
     """Return 0 for equal noise, rising smoothly to 1 for very unequal noise."""
-    logs = np.log(sigmas / sigmas[0])
-    variance = np.average((logs - np.average(logs, weights=counts)) ** 2, weights=counts)
-    return float(variance**2 / (variance**2 + UNEQUAL**4))
+    variance = Points(np.log(sigmas / sigmas[0]), counts).variance
+    return variance**2 / (variance**2 + UNEQUAL**4)
 
 
 def evidenced_span(
@@ -101,18 +100,18 @@ def fit_trend(
         location, terms = smoothed(values, counts / total, BARS)
         misfit = (values - location[group]) ** 2 / total - 1
         # Heavy tails make a variance less certain than the normal's 2 / n.
-        dispersion = max(float(np.average(misfit**2, weights=counts)), 2.0)
+        dispersion = max(Points(misfit**2, counts).mean, 2.0)
         weights = counts * (signal / total) ** 2 / dispersion
         target = log_variance[group] + misfit * total / signal
         fitted, more = smoothed(target, weights, LIKELY_BARS if terms or sparse else BARS)
-        step = np.clip(fitted - log_variance, -1.5, 1.5)
-        if not terms + more and np.abs(step).max() < SETTLED:
+        step = (fitted - log_variance).clip(-1.5, 1.5)
+        if np.abs(step).max() < SETTLED:
             break
         log_variance += step
 
     if not terms + more:
         return Trend()
-    log_scale = (fitted - np.average(fitted[group], weights=counts)) / 2
+    log_scale = (fitted - Points(fitted[group], counts).mean) / 2
     return Trend(nodes, location, np.clip(log_scale, -MAX_LOG_SCALE, MAX_LOG_SCALE), terms + more)
 
 
@@ -139,5 +138,5 @@ def _spline(
             shares = variances / (1 + variances)
             evidence = (shares @ z[terms] ** 2 - np.log1p(variances).sum(axis=1)) / 2
             kept[terms] = strength * shares[np.argmax(evidence)] * (evidence.max() * strength > bar)
-    mean = np.average(target, weights=weights)
+    mean = weights @ target / weights.sum()
     return mean + q[:, 1:] @ (kept * z)[1:] / root, float(kept[1:].sum())

@@ -15,8 +15,8 @@ import numpy as np
 from ot_shrink._floats import finite
 from ot_shrink._input.rows import Block
 from ot_shrink._kernels import _summary
+from ot_shrink._kernels._points import two_point_rule
 from ot_shrink._summary.extent import Extent
-from ot_shrink._summary.points import two_point_rule
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 

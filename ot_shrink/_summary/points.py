@@ -1,13 +1,14 @@
 """Weighted points, each of which stands for some number of rows."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ot_shrink._floats import interpolate
+from ot_shrink._kernels._binning import Warp
+from ot_shrink._kernels._points import quantiles, two_point_rule
 from ot_shrink._types import Floats, Indices
 
 # Of a Gaussian's sd. Two points on such a cell give its high derivatives' sums to about 0.1%.
@@ -28,16 +29,23 @@ class Points:
         return len(self.values)
 
     def __getitem__(self, points: Any) -> Self:
-        return type(self)(*(getattr(self, field.name)[points] for field in fields(self)))
+        if isinstance(points, np.ndarray) and points.dtype == bool:
+            points = points.nonzero()[0]
+        return type(self)(*[getattr(self, name)[points] for name in self.__match_args__])
 
     def sorted(self) -> Self:
         """Return the points in increasing order."""
-        return self[np.argsort(self.values)]
+        return self[self.values.argsort()]
 
     @cached_property
     def count(self) -> float:
         """The number of rows."""
         return float(self.weights.sum())
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Each point's share of the rows."""
+        return self.weights / self.count
 
     @cached_property
     def mean(self) -> float:
@@ -52,15 +60,19 @@ class Points:
     @cached_property
     def ranks(self) -> Floats:
         """The share of the rows below each point, counting half of its own."""
-        return (np.cumsum(self.weights) - self.weights / 2) / self.count
+        return np.asarray((self.weights.cumsum() - self.weights / 2) / self.count)
 
     def average(self, terms: Floats | NDArray[np.bool_]) -> float:
         """Return the mean over the rows of a quantity given at the points."""
-        return float(np.sum(self.weights / self.count * terms))
+        return float(np.add.reduce(self.shares * terms))
 
     def quantile(self, p: Floats) -> Floats:
         """Return quantiles of the rows, interpolated between the points."""
-        return interpolate(p, self.ranks, self.values)
+        return quantiles(self.values, self.weights, p)
+
+    def warp(self, low: float, high: float, finest: float, most: int) -> Warp:
+        """Return about ``most`` steps at most, none under ``finest``, closest among the rows."""
+        return Warp(self.values, self.weights, low, high, finest, most)
 
     def near(self, centres: Floats, reach: float) -> "Points":
         """Return the points within ``reach`` of any of the increasing ``centres``."""
@@ -95,29 +107,6 @@ def neighbours(x: Floats, grid: Floats) -> tuple[Indices, Floats]:
     left = position.astype(np.intp)
     along = position - left
     return np.array([left, np.minimum(left + 1, len(grid) - 1)]), np.array([1 - along, along])
-
-
-def two_point_rule(moments: Floats) -> tuple[Indices, Floats, Floats]:
-    """Return (cell, offset, weight) of the points that match each cell's sums of w u^0...w u^3.
-
-    Offsets are in cell widths from the centre. A cell without spread gives one point.
-    """
-    weight = moments[0]
-    mean, second, third = moments[1:] / weight
-    variance = second - mean**2
-    third = third - mean * (3 * second - 2 * mean**2)
-
-    # Below this variance the third moment is mostly rounding error.
-    spread = variance > 1e-8
-    one, two = np.flatnonzero(~spread), np.flatnonzero(spread)
-    tilt = third[two] / (2 * variance[two])
-    reach = np.sqrt(tilt**2 + variance[two])
-    upper_share = (1 - tilt / reach) / 2
-    return (
-        np.concatenate([one, two, two]),
-        np.concatenate([mean[one], mean[two] + tilt - reach, mean[two] + tilt + reach]),
-        np.concatenate([weight[one], weight[two] * (1 - upper_share), weight[two] * upper_share]),
-    )
 
 
 def totals(labels: Indices, terms: Floats, length: int = 0) -> Floats:

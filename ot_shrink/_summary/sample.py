@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ot_shrink._kernels._points import distinct
 from ot_shrink._summary.points import Points
 from ot_shrink._types import Floats
 
-TIED = 1e-6  # in sigmas: values this close differ only by rounding
 CLASSES_PER_OCTAVE = 8  # of sigma, as in c/summary.h
 
 
@@ -28,6 +28,8 @@ class Sample(Points):
     @staticmethod
     def union(samples: "list[Sample]") -> "Sample":
         """Return the points of all ``samples``."""
+        if len(full := [sample for sample in samples if len(sample)]) == 1:
+            return full[0]
         columns = (np.concatenate([getattr(s, f.name) for s in samples]) for f in fields(Sample))
         return Sample(*columns).sorted()
 
@@ -48,9 +50,7 @@ class Sample(Points):
     @cached_property
     def distinct(self) -> Points:
         """The distinct values. Ties from several classes come in an order that rounding decides."""
-        halves, sigmas = self.values / 2, np.minimum(self.sigmas[1:], self.sigmas[:-1])
-        starts = np.flatnonzero(np.concatenate([[True], np.diff(halves) > TIED * sigmas]))
-        return Points(self.values[starts], np.add.reduceat(self.weights, starts))
+        return Points(*distinct(self.values, self.weights, self.sigmas))
 
     def quantile(self, p: Floats) -> Floats:
         """Return quantiles of the rows, interpolated between the distinct values."""

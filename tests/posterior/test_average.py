@@ -9,7 +9,7 @@ from scipy.stats import norm
 from ot_shrink._input.rows import checked_rows
 from ot_shrink._noise.noise import Noise
 from ot_shrink._noise.shape import Shape
-from ot_shrink._posterior.average import mean_posterior
+from ot_shrink._posterior.average import group_masses, mean_posterior
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.search import BINNING, fit_prior
 from ot_shrink._prior.support import ANYWHERE
@@ -25,7 +25,8 @@ def test_mean_posterior_matches_the_sum_over_rows(sigmas, shape):
     sample = summarise(LocalSource(checked_rows(y, sigma), 1))
     prior = fit_prior(sample, Noise(shape=shape), ANYWHERE, trend_limit=9, any_form=False).prior()
     bins = Bins.of(sample, replace(BINNING, least_noise=0), shape)
-    found = mean_posterior(prior, bins, np.linspace(-12, 22, 700))
+    grid = np.linspace(-12, 22, 700)
+    found = mean_posterior(group_masses(prior, bins, grid), bins, grid)
     assert prior.has_trend == (len(sigmas) > 1)
 
     x, expected = found.x[::20], 0

@@ -4,7 +4,8 @@ from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp, softmax, xlogy
+from scipy.linalg import block_diag
+from scipy.special import expit, softmax, xlogy
 from scipy.stats import multivariate_normal, norm
 
 from ot_shrink._input.rows import checked_rows
@@ -12,7 +13,7 @@ from ot_shrink._noise.frame import Frame
 from ot_shrink._noise.kinds.poisson import Poisson, PoissonKind
 from ot_shrink._noise.kinds.stated import Given
 from ot_shrink._noise.shape import Shape
-from ot_shrink._prior import conjugate, family, gaussians, logspline, stretch
+from ot_shrink._prior import conjugate, family, gaussians, logspline, null, null_forms, stretch
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.search import BINNING
 from ot_shrink._summary.passes import LocalSource, summarise
@@ -32,16 +33,32 @@ def bins():
 
 def mixture_at(model, theta, score):
     design = model.design if model.slopes is None else model.design + score * model.slopes
-    log_weights, means, log_sds = model.offset[:3] + design @ theta
+    log_weights, means, log_sds = model.offset + design @ theta[: design.shape[-1]]
     sds = np.exp(log_sds)
-    return softmax(log_weights), means + (0 if model.chain is None else model.chain @ sds), sds
+    steps = sds[: len(model.anchor)] / family.OVERLAP
+    means[: len(steps)] += np.cumsum(steps) - steps / 2 - model.anchor @ steps
+    return softmax(log_weights), means, sds
 
 
-def log_posterior(model, bins, theta):
-    total = -theta @ model.precision @ theta / 2 + bins.count * np.log(2 * np.pi) / 2
-    total -= bool(bins.matrix) * bins.count * np.log(2 * np.pi) / 2
-    for group, sigma in bins.groups:
-        weights, means, sds = mixture_at(model, theta, bins.noise_score(sigma))
+def precision_of(fit):
+    model, null_sds = fit.family, np.array([null.LOG_ODDS_SD, null.SLOPE_SD])
+    own = model.precision + (0 if model.roughness is None else fit.penalty * model.roughness)
+    return block_diag(own, np.diag(null_sds[: len(fit.theta) - len(own)] ** -2))
+
+
+def log_posterior(fit, theta):
+    model, bins = fit.family, fit.bins
+    total = -theta @ precision_of(fit) @ theta / 2
+    total += (not bins.matrix) * bins.count * np.log(2 * np.pi) / 2
+    for sigma in np.unique(bins.sigmas):
+        group, score = bins.sigmas == sigma, bins.noise_score(sigma)
+        weights, means, sds = mixture_at(model, theta, score)
+        if bins.null:
+            level, *slope = theta[len(model.precision) :]
+            share = expit(bins.null.log_odds + level + sum(slope) * score)
+            weights = np.r_[(1 - share) * weights, share]
+            means = np.r_[means, bins.null.positions[group][0]]
+            sds = np.r_[sds, family.ATOM * bins.resolution]
         if bins.matrix:
             (nodes, blurs, steps), likelihoods = bins.matrix
             spreads = np.sqrt(sds**2 + blurs[:, None])
@@ -49,10 +66,17 @@ def log_posterior(model, bins, theta):
             total += bins.weights[group] @ np.log(masses @ likelihoods[:, group] / masses.sum())
             continue
         noise = bins.shape.sds[:, None] ** 2 * bins.variances[group, None, None]
-        terms = norm.logpdf(bins.values[group, None, None], means, np.sqrt(sds**2 + noise))
-        shares = np.outer(bins.shape.shares, weights)
-        total += bins.weights[group] @ logsumexp(terms, b=shares, axis=(1, 2))
+        gaps, variances = bins.values[group, None, None] - means, sds**2 + noise
+        terms = -(gaps**2 / variances + np.log(2 * np.pi * variances)) / 2
+        top, shares = terms.max(axis=(1, 2)), np.outer(bins.shape.shares, weights)
+        densities = np.sum(shares * np.exp(terms - top[:, None, None]), axis=(1, 2))
+        total += bins.weights[group] @ (top + np.log(densities))
     return total
+
+
+def with_null(bins, **form):
+    sparse = null_forms.with_null(bins, 0.0)[0]
+    return replace(sparse, null=replace(sparse.null, **form))
 
 
 def sparse_guess():
@@ -78,6 +102,8 @@ FITS = {
     "stretch": lambda bins: stretch.search(bins)[1],
     "Student noise": lambda bins: stretch.search(replace(bins, shape=Shape.student(5)))[1],
     "stretch and atom": lambda bins: stretch.search_with_atom(bins, sparse_guess())[1],
+    "null": lambda bins: stretch.search(with_null(bins))[1],
+    "null that follows sigma": lambda bins: gaussians.normal(with_null(bins, has_trend=True)),
     "log-spline": lambda bins: logspline.search(bins, -np.inf)[1],
 }
 
@@ -87,21 +113,21 @@ def test_kernel_finds_the_mode_and_its_curvature(name, bins, cpu_path, monkeypat
     rough = FITS[name](bins)
     bins = rough.bins
     monkeypatch.setattr(family, "TOLERANCE", 1e-8)
-    fit = rough.family.fit(bins, rough.theta, 500)
+    fit = rough.family.fit(bins, rough.theta, rough.penalty, 500)
     model, theta = fit.family, fit.theta
     assert fit.converged
-    assert fit.height == pytest.approx(log_posterior(model, bins, theta), abs=1e-6)
+    assert fit.height == pytest.approx(log_posterior(fit, theta), abs=1e-6)
     np.testing.assert_allclose(
         astuple(fit.law), mixture_at(model, theta, 0), rtol=1e-10, atol=1e-12
     )
 
     # Steps of a tenth of a standard error or less, along the prior's own axes.
-    strengths, axes = np.linalg.eigh(model.precision)
+    strengths, axes = np.linalg.eigh(precision_of(fit))
     lengths = 0.1 / np.sqrt(strengths + bins.count)
     steps = (axes * lengths).T
 
     def rise(step):
-        return log_posterior(model, bins, theta + step) - fit.height
+        return log_posterior(fit, theta + step) - fit.height
 
     ahead, behind = (np.array([rise(side * step) for step in steps]) for side in (1, -1))
     assert np.abs(ahead - behind).max() < 1e-3
@@ -129,14 +155,14 @@ def test_evidence_is_exact_when_only_a_mean_is_unknown():
 
 def test_a_fit_cut_short_says_so(bins):
     fit = stretch.search(bins)[1]
-    assert not fit.family.fit(bins, np.zeros_like(fit.theta), max_steps=2).converged
+    assert not fit.family.fit(bins, np.zeros_like(fit.theta), fit.penalty, max_steps=2).converged
 
 
 def test_a_point_far_from_every_component_keeps_its_likelihood(bins):
     far = replace(bins, values=np.r_[bins.values[:-1], 1e3])
     model = gaussians.search(bins, -np.inf)[0].family
     fit = model.fit(far, np.zeros(3), max_steps=1)
-    assert fit.height == pytest.approx(log_posterior(model, far, np.zeros(3)), rel=1e-12)
+    assert fit.height == pytest.approx(log_posterior(fit, np.zeros(3)), rel=1e-12)
 
 
 def test_matrix_gives_the_exact_likelihood_of_counts():

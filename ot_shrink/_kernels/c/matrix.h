@@ -1,4 +1,4 @@
-/* One group's part of a Problem's matrix, which turns masses at nodes into rows' likelihoods.
+/* One group's part of a matrix of likelihoods, which turns masses at nodes into those of points.
  *
  * With each node's expected number of rows as its count, the nodes have the rows' gradient, and all
  * of their Hessian but the squared scores. Dividing by the total mass acts as one more row, of
@@ -6,74 +6,84 @@
 #ifndef OTS_MATRIX_H
 #define OTS_MATRIX_H
 
-#include <string.h>
+#include "group.h"
+#include "square.h"
 
-#include "cholesky.h"
-#include "exp.h"
-
+/* The group's own points are the nodes, so `nodes` is a whole number of blocks. */
 typedef struct {
-    const double *entry, *count, *step; /* (nodes, stride), (rows,) and (nodes,) */
-    ptrdiff_t stride;
-    int rows, nodes;
-    double *mass, *expected;     /* (nodes,) */
-    double *likelihood, *weight; /* (rows,) */
+    int blocks, nodes;
+    vec *entry;              /* (blocks, nodes) */
+    vec *count, *likelihood; /* (blocks,) */
+    vec *step, *mass;        /* (nodes / LANES,) */
 } Matrix;
 
-/* Fill `out` (rows,) with each row's product with a vector on the nodes. */
-static void mix(const Matrix *m, const double *vector, double *restrict out)
+static double matrix_log_likelihood(Matrix *m, const Group *g)
 {
-    const ptrdiff_t s = m->stride;
-    int g = 0;
-    memset(out, 0, m->rows * sizeof(double));
-    for (; g + 4 <= m->nodes; g += 4) { /* four at a time, to spare the loads and stores of `out` */
-        const double *e = m->entry + g * s, *v = vector + g;
-        for (int j = 0; j < m->rows; j++)
-            out[j] += v[0] * e[j] + v[1] * e[s + j] + v[2] * e[2 * s + j] + v[3] * e[3 * s + j];
+    vec total = splat(1e-150), sum = splat(0);
+    for (int b = 0; b < g->blocks; b++) {
+        m->mass[b] = m->step[b] * g->density[b] * vector_exp(-smaller(-g->shift[b], splat(200)));
+        total += m->mass[b];
     }
-    for (; g < m->nodes; g++)
-        add_scaled(out, vector[g], m->entry + g * s, m->rows);
-}
+    const double per_total = 1 / lane_sum(total);
+    for (int b = 0; b < g->blocks; b++)
+        m->mass[b] *= per_total;
 
-/* The density at a node is density * exp(shift). */
-static double matrix_log_likelihood(Matrix *m, const double *density, const double *shift)
-{
-    double total = 1e-150, sum = 0;
-    for (int g = 0; g < m->nodes; g++)
-        m->mass[g] = m->step[g] * density[g] * inline_exp(shift[g] > -200 ? shift[g] : -200);
-    for (int g = 0; g < m->nodes; g++)
-        total += m->mass[g];
-    for (int g = 0; g < m->nodes; g++)
-        m->mass[g] /= total;
-    mix(m, m->mass, m->likelihood);
-    for (int j = 0; j < m->rows; j++)
-        sum += m->count[j] * log(m->likelihood[j] += 1e-250);
-    return sum;
-}
-
-/* Each node's expected rows, less those that the prior alone would give it. */
-static void set_expected_counts(Matrix *m)
-{
-    double total = 0;
-    for (int j = 0; j < m->rows; j++) {
-        m->weight[j] = m->count[j] / m->likelihood[j];
-        total += m->count[j];
+    const double *mass = (const double *)m->mass;
+    for (int b = 0; b < m->blocks; b++) {
+        vec part[LANES] = {0}, likelihood = splat(1e-250);
+        for (int node = 0; node < m->nodes; node += LANES)
+            EACH (i, LANES)
+                part[i] += mass[node + i] * m->entry[b * m->nodes + node + i];
+        EACH (i, LANES)
+            likelihood += part[i];
+        m->likelihood[b] = likelihood;
+        sum += m->count[b] * vector_log(likelihood);
     }
-    for (int g = 0; g < m->nodes; g++)
-        m->expected[g] = m->mass[g] * (dot(m->entry + g * m->stride, m->weight, m->rows) - total);
+    return lane_sum(sum);
 }
 
-/* Fill `mixed` (parameters, rows) from the nodes' `scores` (parameters, nodes), spoiling those. */
-static void mix_scores(const Matrix *m, double *scores, int parameters, double *mixed)
+/* Count at each node its expected rows, less those that the prior alone would give it. `room` is
+ * for a vector to a node. */
+static void set_expected_counts(const Matrix *m, Group *g, vec *room)
 {
-    for (int j = 0; j < m->rows; j++)
-        m->weight[j] = 1 / m->likelihood[j];
-    for (int a = 0; a < parameters; a++, scores += m->nodes, mixed += m->rows) {
-        const double mean = dot(scores, m->mass, m->nodes);
-        for (int g = 0; g < m->nodes; g++)
-            scores[g] = m->mass[g] * (scores[g] - mean);
-        mix(m, scores, mixed);
-        for (int j = 0; j < m->rows; j++)
-            mixed[j] *= m->weight[j];
+    vec rows = splat(0);
+    memset(room, 0, m->nodes * sizeof(vec));
+    for (int b = 0; b < m->blocks; b++) {
+        const vec weight = m->count[b] / m->likelihood[b];
+        for (int node = 0; node < m->nodes; node++)
+            room[node] += weight * m->entry[b * m->nodes + node];
+        rows += m->count[b];
+    }
+    for (int b = 0; b < g->blocks; b++) {
+        EACH (i, LANES)
+            LANE(g->count[b], i) = lane_sum(room[b * LANES + i] - rows);
+        g->count[b] *= m->mass[b];
+    }
+}
+
+/* Fill the points' `score` (blocks, stride) from the nodes' `own`, spoiling those. */
+static void mix_scores(const Matrix *m, vec *own, int parameters, int stride, vec *score)
+{
+    const int node_blocks = m->nodes / LANES;
+    for (int a = 0; a < parameters; a++) {
+        vec sum = splat(0);
+        for (int c = 0; c < node_blocks; c++)
+            sum += m->mass[c] * own[c * stride + a];
+        const double mean = lane_sum(sum);
+        for (int c = 0; c < node_blocks; c++)
+            own[c * stride + a] = m->mass[c] * (own[c * stride + a] - mean);
+    }
+    for (int b = 0; b < m->blocks; b++) {
+        const vec per_likelihood = 1 / m->likelihood[b], *entry = m->entry + b * m->nodes;
+        for (int a = 0; a < stride; a += TILE) {
+            vec sum[2][TILE] = {0}; /* two, so that one need not wait for the other */
+            for (int c = 0; a < parameters && c < node_blocks; c++)
+                EACH (i, LANES)
+                    EACH (j, TILE)
+                        sum[i % 2][j] += LANE(own[c * stride + a + j], i) * entry[c * LANES + i];
+            EACH (j, TILE)
+                score[b * stride + a + j] = (sum[0][j] + sum[1][j]) * per_likelihood;
+        }
     }
 }
 

@@ -1,0 +1,13 @@
+from ot_shrink._types import Floats, Indices
+
+class Warp:
+    def __init__(
+        self, values: Floats, weights: Floats, low: float, high: float, finest: float, most: int
+    ) -> None: ...
+    @property
+    def steps(self) -> float: ...
+    def points(self, count: int) -> Floats: ...
+
+def bins(
+    points: tuple[Floats, Floats, Floats], ends: Indices, width: float, most: int
+) -> Floats: ...
