@@ -2,7 +2,7 @@
 
 #include "ascent.h"
 
-static const double LEAST_DAMPING = 1.0 / 256;
+static const double LEAST_DAMPING = 1;
 
 static double log_likelihood(Ascent *s, const double *theta, int first)
 {
@@ -58,8 +58,9 @@ static double log_prior(const Ascent *s, const double *theta, double *gradient, 
     return sum / 2;
 }
 
-/* Fill `factor` with the negative Hessian of the log posterior, and its gradient. The damping adds
- * that multiple of the precision and the squared scores, which are always positive. */
+/* Fill `factor` with the negative Hessian of the log posterior, and its gradient. Parameters are all
+ * of order 1, so the damping is added to the diagonal. It then holds back the directions that the
+ * data leave open, where the Hessian misleads, and leaves the others their whole step. */
 static void set_system(Ascent *s, double damping)
 {
     const int d = s->family.parameters, stride = s->stride;
@@ -67,16 +68,15 @@ static void set_system(Ascent *s, double damping)
         const double *prior = s->prior + a * stride, *gram = s->gram + a * stride;
         double *row = s->factor + a * stride;
         for (int b = 0; b < stride; b += LANES)
-            store(row + b, (1 + damping) * (load(prior + b) + load(gram + b)) -
-                               s->hessian[b / LANES * d + a]);
-        row[d] = prior[d] + gram[d];
+            store(row + b, load(prior + b) + load(gram + b) - s->hessian[b / LANES * d + a]);
+        row[a] += damping, row[d] = prior[d] + gram[d];
     }
 }
 
 /* Eliminate the system, raising the damping until it is positive definite. */
 static int factor_damped(Ascent *s, double *damping)
 {
-    for (; *damping < 1e12; *damping = *damping > 0 ? 4 * *damping : LEAST_DAMPING) {
+    for (; *damping < 1e18; *damping = *damping > 0 ? 4 * *damping : LEAST_DAMPING) {
         set_system(s, *damping);
         if (eliminate(s->factor, s->family.parameters, s->stride))
             return 1;
