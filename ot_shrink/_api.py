@@ -66,7 +66,7 @@ def denoise(
     """
     method = Method.checked(scores, order, trend, null, bounds)
     given = _given(sigma, covariates, sampling_weights)
-    denoiser = _fit(y, given, weights, workers, method)
+    denoiser = _fit(y, given, weights, workers, method, lasting=False)
     return denoiser._values(y, replace(given, kind=denoiser._state.method.kind, sampling=None))
 
 
@@ -149,7 +149,10 @@ def _given(sigma: Any, covariates: Any, sampling_weights: Any) -> Given:
     return replace(Given.of(sigma), sampling=sampling_weights, covariates=known)
 
 
-def _fit(y: Any, given: Given, weights: Any, workers: int | None, method: Method) -> Denoiser:
+def _fit(
+    y: Any, given: Given, weights: Any, workers: int | None, method: Method, *, lasting: bool = True
+) -> Denoiser:
+    """Fit a denoiser. Only a ``lasting`` one keeps the summary that plots and refits need."""
     threads, method = thread_count(workers), method.under(given.kind)
     if given.covariates:
         require_served(method)
@@ -173,7 +176,8 @@ def _fit(y: Any, given: Given, weights: Any, workers: int | None, method: Method
     model = fit_model(sample, method, per_row=source.common_sigma is None)
     size = source.common_sigma
     numbers = () if size is None or method.kind == GAUSSIAN else tuple(given.columns.values())
-    state = State(model, method, size, sample.count, kept_for_refits(sample), numbers)
+    kept = kept_for_refits(sample) if lasting else sample[:0]
+    state = State(model, method, size, sample.count, kept, numbers)
     if given.covariates:
         state = with_covariates(state, source, sample, given.covariates.named)
     if totals is not None:

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from ot_shrink._kernels import _points
+from ot_shrink._kernels import _grids
 from ot_shrink._types import Floats
 
 LARGEST = sys.float_info.max
@@ -31,4 +31,4 @@ def interpolate(x: Floats, xs: Floats, ys: Floats) -> Floats:
 
     At a repeated entry of ``xs`` the result is the last of its ``ys``.
     """
-    return _points.interpolate(np.asarray(x, np.float64).ravel(), xs, ys).reshape(np.shape(x))
+    return _grids.interpolate(np.asarray(x, np.float64).ravel(), xs, ys).reshape(np.shape(x))

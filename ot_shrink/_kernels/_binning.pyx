@@ -4,7 +4,8 @@ import numpy as np
 
 from libc.math cimport INFINITY, rint, sqrt
 
-from ot_shrink._kernels._points import distinct, quantiles
+from ot_shrink._kernels._grids import quantiles
+from ot_shrink._kernels._points import distinct
 
 cdef enum:
     STRETCHES = 130  # between the quantiles behind the rough density that guides an uneven spread

@@ -2,43 +2,10 @@
 
 import numpy as np
 
-from libc.math cimport NAN, isinf, isnan, sqrt
+from libc.math cimport sqrt
 
 cdef double TIED = 1e-6  # in sigmas: values this close differ only by rounding
 cdef double LEAST_VARIANCE = 1e-8  # of a cell, below which its third moment is mostly rounding
-
-
-cdef inline Py_ssize_t count_at_most(const double[:] xs, double x) noexcept nogil:
-    cdef Py_ssize_t low = 0, length = xs.shape[0], half
-    while length > 1:
-        half = length // 2
-        low += half * (xs[low + half] <= x)
-        length -= half
-    return low + (xs[low] <= x)
-
-
-cdef inline double interpolated(double x, const double[:] xs, const double[:] ys) noexcept nogil:
-    cdef Py_ssize_t right = count_at_most(xs, x), left = right - 1
-    if isnan(x):
-        return NAN
-    if right == 0 or right == xs.shape[0]:
-        return ys[max(left, 0)]
-    cdef double top = x - xs[left], bottom = xs[right] - xs[left]
-    if isinf(top) or isinf(bottom):
-        top, bottom = x / 2 - xs[left] / 2, xs[right] / 2 - xs[left] / 2
-    cdef double half = top / bottom * (ys[right] / 2 - ys[left] / 2)
-    return min(ys[left] + half + half, ys[right])
-
-
-def interpolate(const double[:] x, const double[:] xs, const double[:] ys):
-    """Return ``np.interp(x, xs, ys)`` for non-decreasing ``ys``, even if a slope overflows."""
-    result = np.empty(x.shape[0])
-    cdef double[::1] out = result
-    cdef Py_ssize_t i
-    with nogil:
-        for i in range(x.shape[0]):
-            out[i] = interpolated(x[i], xs, ys)
-    return result
 
 
 def distinct(const double[:] values, const double[:] weights, const double[:] sigmas):
@@ -52,21 +19,6 @@ def distinct(const double[:] values, const double[:] weights, const double[:] si
             out[0, last], out[1, last] = values[i], 0
         out[1, last] += weights[i]
     return result[0, :last + 1], result[1, :last + 1]
-
-
-def quantiles(const double[:] values, const double[:] weights, const double[:] p):
-    """Return quantiles, where each point lies at the middle of its own ranks."""
-    result = np.empty(values.shape[0] + p.shape[0])
-    cdef double[::1] room = result
-    cdef double[:] out = room[:p.shape[0]], ranks = room[p.shape[0]:]
-    cdef double total = 0
-    cdef Py_ssize_t i
-    for i in range(values.shape[0]):
-        total += weights[i]
-        ranks[i] = total - weights[i] / 2
-    for i in range(p.shape[0]):
-        out[i] = interpolated(p[i] * total, ranks, values)
-    return result[:p.shape[0]]
 
 
 def two_point_rule(const double[:, :] moments):

@@ -14,7 +14,7 @@ kernels = [
 ]
 
 # Loops that gain nothing from vector instructions are written in _NAME.pyx itself.
-loops = ['points', 'binning']
+loops = ['grids', 'points', 'binning']
 
 cc = meson.get_compiler('c')
 is_gnu = cc.get_argument_syntax() == 'gcc'

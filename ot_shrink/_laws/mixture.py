@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ot_shrink._kernels._grids import points_for_narrow
 from ot_shrink._kernels._scores import mixture_scores
 from ot_shrink._kernels._tails import tails
 from ot_shrink._laws.roots import increasing_root, on_atoms
@@ -12,8 +13,6 @@ from ot_shrink._types import Floats
 
 # Pairs of a point and a component held at once: 8 MB for each temporary.
 _PAIRS = 2**20
-NARROW = np.array([-5, -3, -2, -1.2, -0.4, 0.4, 1.2, 2, 3, 5])  # points for a component, in sds
-MAX_NARROW = 24  # components that get points of their own
 
 
 @dataclass(frozen=True)
@@ -68,11 +67,9 @@ class Mixture:
 
     def refined(self, knots: Floats) -> Floats:
         """Return the knots, with more points around components too narrow for them."""
-        steps = np.interp(self.means, knots[1:] / 2 + knots[:-1] / 2, np.diff(knots))
-        unresolved = np.flatnonzero((self.sds < steps) & (self.weights > 1e-5))
-        order = np.argsort(-(self.weights * steps / self.sds)[unresolved])
-        narrow = unresolved[order[:MAX_NARROW], None]
-        return np.union1d(knots, self.means[narrow] + self.sds[narrow] * NARROW)
+        more = points_for_narrow(np.array([self.weights, self.means, self.sds]), knots)
+        points = np.sort(np.concatenate([knots, more]))
+        return points[np.concatenate([[True], points[1:] > points[:-1]])]
 
     def log_pdf(self, x: Floats) -> Floats:
         """Return the log density, which is infinite at an atom."""

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ot_shrink._hierarchy.scores.protocol import Order
+from ot_shrink._kernels._grids import Lookup, resampled
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map.estimate import Estimate, knots_over
 from ot_shrink._map.guards import guarded
@@ -18,7 +19,7 @@ from ot_shrink._noise.frame import Frame, blurred_likelihoods
 from ot_shrink._prior.blend import Blend
 from ot_shrink._prior.prior import Prior
 from ot_shrink._prior.support import Support
-from ot_shrink._summary.points import Points, neighbours, totals
+from ot_shrink._summary.points import Points
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
@@ -46,8 +47,7 @@ def from_counts(
     steps = np.floor(LEVELS_PER_OCTAVE * np.log2(levels / levels[0]) + 1e-6)
     few = np.union1d(levels[np.unique(steps, return_index=True)[1]], levels[-1])
     *moments, masses = _posteriors(sample, prior, frame, blend.support, knots, few, grid)
-    at, across = neighbours(np.log(levels), np.log(few))
-    means, sds = (np.sum(across[:, :, None] * table[at], axis=0) for table in moments)
+    means, sds = (resampled(table.T, np.log(few), np.log(levels)).T for table in moments)
     law = Cdf.of_masses(grid, masses[int(order == "auto")])
     signal = Cdf(frame.signals(law.x), law.p)
 
@@ -92,12 +92,7 @@ def _posteriors(
     origin = x[len(x) // 2]
     unit = np.ptp(x) or 1.0  # in which no square overflows
     powers = np.vander((x - origin) / unit, 3, increasing=True)
-    (columns, along), (at, across) = (
-        neighbours(sample.values, knots),
-        neighbours(sample.sigmas, levels),
-    )
-    cells, shares = at[:, None] * len(knots) + columns, across[:, None] * along * sample.weights
-    rows = totals(cells, shares, len(levels) * len(knots)).reshape(len(levels), -1)
+    rows = Lookup(sample.values, knots, sample.sigmas, levels).totals(sample.weights)
 
     means, sds, total = *np.empty((2, len(levels), len(knots))), np.zeros((2, len(centres)))
     for k, size in enumerate(levels):

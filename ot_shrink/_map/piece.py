@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ot_shrink._floats import finite
+from ot_shrink._kernels._grids import resampled
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map import findings
 from ot_shrink._map.dealing import from_counts
@@ -106,7 +107,7 @@ def fitted_piece(
             region, link, support, knots, final, levels[noisier], means[noisier]
         )
         if method.kind.is_exact:  # its values follow the means
-            shifts = [np.interp(final, knots, row) for row in found.values - found.means]
+            shifts = resampled(found.values - found.means, knots, final)
             values = increasing_from(means + shifts, int(np.argmin(np.abs(final))))
     if method.order == 0:
         values[:], found = final, replace(found, order=0, law=pushed_law(sample, knots, knots))
@@ -182,5 +183,4 @@ def _continued(table: Floats, knots: Floats, points: Floats, reach: Floats) -> F
     beyond = points - np.clip(points, knots[0], knots[-1])
     slopes = (table[:, -1:] - table[:, :1]) / (knots[-1] - knots[0])
     shrunk = np.clip(beyond, -reach[:, None], reach[:, None])
-    inner = np.array([np.interp(points, knots, row) for row in table])
-    return np.asarray(inner + slopes * shrunk + (beyond - shrunk))
+    return np.asarray(resampled(table, knots, points) + slopes * shrunk + (beyond - shrunk))

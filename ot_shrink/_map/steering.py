@@ -11,11 +11,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ot_shrink._kernels._grids import Lookup, shared, slopes
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map.transport import Maps
 from ot_shrink._prior.prior import Prior
 from ot_shrink._prior.trend import inequality
-from ot_shrink._summary.points import Points, neighbours
+from ot_shrink._summary.points import Points
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
 
@@ -41,7 +42,7 @@ def steered(
     limit = MAX_SHIFT * sizes[:, None] * np.minimum(sizes[:, None] / precise, 1)
     low, high = maps.values - limit, maps.values + limit
     # A shift that varies from knot to knot is of use only to rows whose noise spans the step.
-    resolved = 1 / (1 + (np.gradient(knots) / sizes[:, None]) ** 4)
+    resolved = 1 / (1 + (slopes(knots) / sizes[:, None]) ** 4)
 
     def ordered(table: Floats) -> tuple[Floats, Points]:
         table = np.maximum.accumulate(table, axis=1) + TIE_BREAK * knots
@@ -94,13 +95,8 @@ def with_exact_null(
 
 def interpolation(sample: Sample, knots: Floats, sizes: Floats) -> Callable[[Floats], Points]:
     """Return the function from a table of shape (sizes, knots) to its values at the points."""
-    columns, along = neighbours(sample.values, knots)
-    rows, across = neighbours(sample.sigmas, sizes)
-    corners = (rows[:, None] * len(knots) + columns).reshape(4, -1)
-    shares = (across[:, None] * along).reshape(4, -1)
-    return lambda table: Points(
-        np.einsum("ij,ij->j", shares, table.ravel()[corners]), sample.weights
-    ).sorted()
+    lookup = Lookup(sample.values, knots, sample.sigmas, sizes)
+    return lambda table: Points(lookup.values(table), sample.weights).sorted()
 
 
 def _dealt(values: Floats, grid: Floats, rows: Points, target: Cdf) -> Floats:
@@ -108,17 +104,14 @@ def _dealt(values: Floats, grid: Floats, rows: Points, target: Cdf) -> Floats:
 
     The rows' CDF is first smoothed over one step of ``grid``. Past the last row, the shift stays.
     """
-    index, shares = neighbours(rows.values, grid)
-    mass, positions, ranks = (
-        np.bincount(index.ravel(), (shares * (rows.weights * term)).ravel())
-        for term in (1, shares[1] + index[0], rows.ranks)
+    terms = rows.weights * np.array(
+        [np.ones(len(rows)), rows.values.clip(*grid[[0, -1]]), rows.ranks]
     )
-    seen = mass > 0
-    places = np.interp(positions[seen] / mass[seen], np.arange(len(grid)), grid)
-    inside = np.clip(values, places[0], places[-1])
-    return _quantile(target, np.interp(inside, places, ranks[seen] / mass[seen])) + (
-        values - inside
-    )
+    sums = shared(rows.values, terms, grid)
+    mass, places, ranks = sums[:, sums[0] > 0]
+    places /= mass
+    dealt = _quantile(target, np.interp(values, places, ranks / mass))
+    return np.asarray(dealt + (values - values.clip(places[0], places[-1])))
 
 
 def _goodness_of_fit(rows: Points, expected: Cdf) -> float:

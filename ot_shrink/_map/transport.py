@@ -6,6 +6,7 @@ import numpy as np
 
 from ot_shrink._hierarchy.series.terms import partial_sums
 from ot_shrink._hierarchy.series.truncation import guarded_sum
+from ot_shrink._kernels._grids import slopes
 from ot_shrink._kernels._scores import mixture_scores
 from ot_shrink._kernels._tails import tails
 from ot_shrink._laws.mixture import Mixture
@@ -37,7 +38,7 @@ def limit_maps(prior: Prior, shape: Shape, knots: Floats, sizes: Floats) -> Maps
     else:
         limit = _quantiles(laws[0], odds, knots)
     # Where the noise is far below the knots' step, interpolation errs by more than T_1 does.
-    resolved = (density > 0) / (1 + (np.gradient(knots) / (8 * sizes[:, None])) ** 2)
+    resolved = (density > 0) / (1 + (slopes(knots) / (8 * sizes[:, None])) ** 2)
     return Maps(knots + resolved * (limit - knots) + (1 - resolved) * pull / 2, knots + pull)
 
 

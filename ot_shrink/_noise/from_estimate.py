@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ot_shrink._kernels._grids import shared
 from ot_shrink._noise.scale import Scale
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats
@@ -17,7 +18,9 @@ from ot_shrink._types import Floats
 FEWEST_ROWS = 20  # with fewer, sigma could follow y by chance
 ORIGINS = np.geomspace(1e-4, 3, 14)  # from the data's ends to a and b, as shares of the range
 ONE_EVENT = 2.5  # in its own sigmas: the least count lies within this of a count of 0
-KNOTS = 257
+GRID = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2  # over the data's range
+# On it, log(y − a) for each origin a, and then log(b − y) for each b.
+TERMS = np.log(np.vstack([GRID + ORIGINS[:, None], 1 - GRID + ORIGINS[:, None]]))
 PLAIN_EVIDENCE = 12.0  # in log likelihood
 EXPLAINED = 0.25  # the least share of the variance of log sigma
 CURVED = 0.04  # the least share of what a curve that bends upward leaves, which g explains
@@ -36,14 +39,12 @@ def scale_of_errors(sample: Sample, *, contradicted: bool) -> Scale | None:
     if sample.count < FEWEST_ROWS - 0.5 or variance < 1e-3 or high - low < 1e-3:
         return None
     t, shares = (sample.values - low) / (high - low), sample.weights / sample.count
-    powers, left = _best_pair(_logs_of_distance(t), logs, shares)
+    log_g = _best_pair(*shared(t, np.array([shares, shares * logs]), GRID))
+    left = float(shares @ (logs - np.interp(t, GRID, log_g)) ** 2) + 1e-12
     explained = 1 - left / variance
     if explained < EXPLAINED or sample.count * math.log(variance / left) < 2 * PLAIN_EVIDENCE:
         return None
 
-    grid = (1 - np.cos(np.linspace(0, np.pi, KNOTS))) / 2
-    log_g = powers @ _logs_of_distance(grid)
-    log_g -= sample.average(np.interp(t, grid, log_g))
     convex = _left_by_parabola(t, logs, shares)
     falls_away = (
         log_g.min() < math.log(FALL)
@@ -51,7 +52,7 @@ def scale_of_errors(sample: Sample, *, contradicted: bool) -> Scale | None:
         and sample.count * math.log(convex / left) > 2 * PLAIN_EVIDENCE
     )
     if falls_away or contradicted:
-        return Scale(low + (high - low) * grid, np.exp(log_g))
+        return Scale(low + (high - low) * GRID, np.exp(log_g))
     return None
 
 
@@ -60,6 +61,8 @@ def with_zero_counts(noisy: Sample, exact: Sample) -> tuple[Sample, Sample]:
 
     The textbook error of a count of 0 is 0. Without those rows, the others would be too alike.
     """
+    if not len(exact):
+        return noisy, exact
     ends = noisy[[0, -1]]
     with np.errstate(over="ignore"):
         beyond = (exact.values[:, None] - ends.values) * [-1, 1] / ends.sigmas
@@ -79,27 +82,20 @@ def with_zero_counts(noisy: Sample, exact: Sample) -> tuple[Sample, Sample]:
     return both.with_sigmas(both.sigmas), exact[~zeros]
 
 
-def _logs_of_distance(t: Floats) -> Floats:
-    """Return log(y − a) for each origin a, and then log(b − y) for each b."""
-    return np.log(np.vstack([t + ORIGINS[:, None], 1 - t + ORIGINS[:, None]]))
-
-
-def _best_pair(terms: Floats, logs: Floats, shares: Floats) -> tuple[Floats, float]:
-    """Regress ``logs`` on one term of each half. Return all coefficients, and the variance left.
+def _best_pair(shares: Floats, logs: Floats) -> Floats:
+    """Regress log sigma on one term of each half, given the sums on the grid. Return the fit there.
 
     Neither power may be negative.
     """
-    terms = terms - (terms @ shares)[:, None]
-    gram, cross, k = terms * shares @ terms.T, terms @ (shares * logs), len(ORIGINS)
+    terms = TERMS - (TERMS @ shares)[:, None]
+    gram, cross, k = terms * shares @ terms.T, terms @ logs, len(ORIGINS)
     aa, bb, ab = np.diag(gram)[:k, None], np.diag(gram)[k:], gram[:k, k:]
     a, b = cross[:k, None], cross[k:]
     p = np.maximum((a * bb - b * ab) / (aa * bb * (1 + 1e-9) - ab**2), 0)
     q = np.maximum((b - p * ab) / bb, 0)
     p = np.maximum((a - q * ab) / aa, 0)
     i, j = np.unravel_index(np.argmax(p * a + q * b), p.shape)
-    powers = np.zeros(2 * k)
-    powers[[i, k + j]] = p[i, j], q[i, j]
-    return powers, float(shares @ (logs - powers @ terms) ** 2) + 1e-12
+    return np.asarray(p[i, j] * terms[i] + q[i, j] * terms[k + j])
 
 
 def _left_by_parabola(t: Floats, logs: Floats, shares: Floats) -> float:

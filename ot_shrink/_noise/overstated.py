@@ -46,8 +46,8 @@ class Correction(NamedTuple):
 
 def bands_of(sample: Sample) -> Indices:
     """Number the occupied half-octaves of sigma."""
-    halves = (sample.classes - sample.classes.min()) // (CLASSES_PER_OCTAVE // 2)
-    return np.unique(halves, return_inverse=True)[1]
+    halves = (sample.classes - sample.classes.min()).astype(np.intp) // (CLASSES_PER_OCTAVE // 2)
+    return np.asarray((np.bincount(halves) > 0).cumsum()[halves] - 1)
 
 
 def contradicted(sample: Sample) -> NDArray[np.bool_]:

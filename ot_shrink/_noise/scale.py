@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ot_shrink._kernels._grids import slopes
 from ot_shrink._types import Floats
 
 
@@ -20,7 +21,7 @@ class Scale:
         """Return u = x."""
         return cls(np.array([-1.0, 1.0]), np.ones(2))
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """Whether u = x."""
         return bool((self.spreads == 1).all())
@@ -50,7 +51,7 @@ class Scale:
 
     def log_slope(self, y: Floats, sizes: Floats) -> Floats:
         """Return the log of the derivative of `measured`."""
-        bend = np.interp(y, self.knots, np.gradient(self._drift, self.knots))
+        bend = np.interp(y, self.knots, slopes(self._drift, self.knots))
         slope = np.maximum(1 + sizes**2 * bend, 0.1) / self.spread(self._centred(y, sizes))
         return np.asarray(np.log(slope))
 
@@ -61,16 +62,16 @@ class Scale:
 
     @cached_property
     def _drift(self) -> Floats:
-        return np.asarray(np.gradient(self.spreads**2, self.knots) / 4)
+        return slopes(self.spreads**2, self.knots) / 4
 
     @cached_property
     def _u(self) -> Floats:
         steps = 2 * np.diff(self.knots) / (self.spreads[1:] + self.spreads[:-1])
-        u = np.r_[0, np.cumsum(steps)]
+        u = np.concatenate([[0], steps.cumsum()])
         return np.asarray(u - np.interp(0, self.knots, u))
 
 
-def _extended(x: Floats, xs: Floats, ys: Floats, slopes: Floats) -> Floats:
-    """Interpolate, and go on past each end at the slope there."""
+def _extended(x: Floats, xs: Floats, ys: Floats, rates: Floats) -> Floats:
+    """Interpolate, and go on past each end at the rate there."""
     beyond = x - np.clip(x, xs[0], xs[-1])
-    return np.asarray(np.interp(x, xs, ys) + beyond * np.where(beyond < 0, slopes[0], slopes[-1]))
+    return np.asarray(np.interp(x, xs, ys) + beyond * np.where(beyond < 0, rates[0], rates[-1]))

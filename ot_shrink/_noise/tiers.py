@@ -34,34 +34,39 @@ def tiers(sample: Sample) -> Tiers:
     low, high = 0.0, np.inf
     if sample.sigmas.max() / APART_PAST_GAP > sample.sigmas.min():
         octaves = sample.classes // CLASSES_PER_OCTAVE
-        for octave in np.unique(octaves)[::-1][1:]:
-            below = sample[octaves <= octave]
-            above = sample[(octaves > octave) & (sample.sigmas <= high)]
+        order = sample.sigmas.argsort()
+        sizes = Points(sample.sigmas, sample.weights)[order]
+        for count in (octaves[order][1:] > octaves[order][:-1]).nonzero()[0][::-1] + 1:
+            noisier, ceiling = (
+                sizes[count : sizes.values.searchsorted(high, "right")],
+                sizes.values[count - 1],
+            )
+            typical = noisier.quantile(np.array([0.5]))[0] if len(noisier) else 0.0
+            if typical / APART_PAST_GAP < ceiling:
+                continue
+            below = sample[sample.sigmas <= ceiling]
+            above = sample[(sample.sigmas > ceiling) & (sample.sigmas <= high)]
             first, centre, last = below.quantile(np.array([TAIL, 0.5, 1 - TAIL]))
             with np.errstate(over="ignore"):
-                spread = max(last / 2 - first / 2, below.sigmas.max())
+                spread = max(last / 2 - first / 2, ceiling)
                 reach, nearer = APART * spread, APART_PAST_GAP * spread
-            if not len(above) or (typical := _median_sigma(above)) < nearer:
+            if typical < nearer:
                 continue
             enough = below.count > ENOUGH_ROWS
             if _shows_signal(above, centre) and (
                 above.count > FEWEST * below.count or not _shows_signal(below, centre)
             ):
                 if typical > reach and (enough or abs(centre) < reach):
-                    low = below.sigmas.max()
+                    low = ceiling
                     break
-            elif enough and above.sigmas.min() / GAP > below.sigmas.max():
-                high = below.sigmas.max()
+            elif enough and above.sigmas.min() / GAP > ceiling:
+                high = ceiling
             elif typical > reach and (enough or below.count > above.count):
                 high = min(high, reach)
     sigmas = sample.sigmas
     return Tiers(
         sample[sigmas <= low], sample[(sigmas > low) & (sigmas <= high)], sample[sigmas > high]
     )
-
-
-def _median_sigma(sample: Sample) -> float:
-    return float(Points(sample.sigmas, sample.weights).sorted().quantile(np.array([0.5]))[0])
 
 
 def _shows_signal(sample: Sample, centre: float) -> bool:

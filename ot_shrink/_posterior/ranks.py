@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ot_shrink._kernels._grids import Lookup
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._laws.mixture import Mixture
 from ot_shrink._posterior.region import Region
 from ot_shrink._posterior.rows import RowModel
-from ot_shrink._summary.points import neighbours
 from ot_shrink._types import Floats
 
 SCORES = np.linspace(-5, 5, 201)  # the quantiles at these normal scores cut a law into steps
@@ -38,8 +38,7 @@ class Ranks:
             knots, blurs, table = self._tables[region]
             row, k = np.nonzero(posteriors.components[:, 0] > NEGLIGIBLE)
             weights, means, sds = posteriors.components[row, :, k].T
-            (columns, along), (levels, across) = neighbours(means, knots), neighbours(sds, blurs)
-            ranks = np.sum(across[:, None] * along * table[levels[:, None], columns], axis=(0, 1))
+            ranks = Lookup(means, knots, sds, blurs).values(table)
             at_null = self.law.mid_cdf(np.array(model.support.null or 0.0))
             out[rows] = (
                 np.bincount(row, weights * ranks, len(rows)) + posteriors.null_mass * at_null

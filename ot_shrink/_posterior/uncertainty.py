@@ -13,11 +13,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit, ndtr
 
+from ot_shrink._kernels._grids import resampled
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._laws.mixture import Mixture
 from ot_shrink._noise.frame import blurred_likelihoods
 from ot_shrink._posterior.region import Region
-from ot_shrink._summary.points import Points, neighbours, totals
+from ot_shrink._summary.points import Points, totals
 from ot_shrink._types import Floats
 
 DRAWS = 400  # in opposite pairs; an interval's width is then known to about 6%
@@ -150,9 +151,9 @@ class Perturbations:
         below = np.cumsum(gains[:, order], axis=1) - gains[:, order] / 2
         # The log odds keep a change in the far tails from passing 0 or 1.
         p = np.clip(p, 1e-9, 1 - 1e-9)
-        steps = (more - _interpolated(p, ranks, below)) / (p * (1 - p))
+        steps = (more - resampled(below, ranks, p)) / (p * (1 - p))
         moved = np.interp(expit(logit(p) + np.clip(steps, -8, 8)), law.p, law.x)
-        shift = _interpolated(p, ranks, shifts[:, order])
+        shift = resampled(shifts[:, order], ranks, p)
         if self.has_null:
             shift *= moved != self.centres[-1]
         return np.asarray(moved - np.interp(p, law.p, law.x) + shift)
@@ -255,9 +256,3 @@ def _roots(z: Floats, has_null: bool, strength: float) -> tuple[Floats, Floats]:
     line = FREE_SHIFT * np.vander(z, 2, increasing=True)
     shift = np.column_stack([line, strength * SHIFT * matern(SHIFT_LENGTH)])
     return tilt, shift * ~is_null[:, None]
-
-
-def _interpolated(x: Floats, xs: Floats, rows: Floats) -> Floats:
-    """Return ``np.interp(x, xs, row)`` for each of the ``rows``."""
-    (left, right), (_, along) = neighbours(x, xs)
-    return np.asarray(rows[:, left] + along * (rows[:, right] - rows[:, left]))

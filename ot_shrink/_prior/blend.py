@@ -1,5 +1,6 @@
 """Several fits as one prior, each weighted by its evidence."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -71,9 +72,12 @@ class Blend:
         laws = [self._laws(fit, sizes, hedged) for fit in self.fits]
         for law, weight in zip(laws, self.weights, strict=True):
             law[:, WEIGHT] *= weight
-        if self.support.null is not None:
-            laws.append(self._taken_by_null(laws, sizes, self.support.null))
-        return Prior(sizes, np.concatenate(laws, axis=2), self.support.null)
+        null = self.support.null
+        last = [] if null is None else [self._taken_by_null(laws, sizes, null)]
+        alike = defaultdict(list)
+        for fit, law in zip(self.fits, laws, strict=True):
+            alike[id(fit.family), id(fit.bins)].append(law)
+        return Prior(sizes, np.concatenate([*map(_merged, alike.values()), *last], axis=2), null)
 
     def _laws(self, fit: Fit, sizes: Floats, hedged: bool) -> Floats:
         laws = fit.laws_at(sizes)
@@ -99,3 +103,14 @@ class Blend:
                 atom += weight * shares
         last = [atom, place, np.full(len(sizes), ATOM * self.bins.resolution)]
         return np.array([*peaks, last]).T.copy()
+
+
+def _merged(path: list[Floats]) -> Floats:
+    """Merge fits that differ only in their penalty: each component keeps its first two moments."""
+    if len(path) == 1:
+        return path[0]
+    weights, means, sds = np.array(path).transpose(2, 0, 1, 3)
+    shares = (weights + 1e-300) / (weights + 1e-300).sum(axis=0)
+    mean = (shares * means).sum(axis=0)
+    variance = (shares * (sds**2 + (means - mean) ** 2)).sum(axis=0)
+    return np.stack([weights.sum(axis=0), mean, np.sqrt(variance)], axis=1)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -156,7 +157,7 @@ class Fit:
     converged: bool
     cost: float = 0.0  # what has been taken off the evidence since
 
-    @property
+    @cached_property
     def law(self) -> Mixture:
         """The law of the bins' values without their noise, at a typical sigma."""
         return Mixture(*self.family.members(self.theta)[0])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ot_shrink._kernels._grids import slopes
 from ot_shrink._prior import splines
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.family import MEAN, OVERLAP, SD, WEIGHT, Family, Fit, blank
@@ -20,14 +21,14 @@ def search(bins: Bins, to_beat: float) -> list[Fit]:
     warp = points.warp(points.values[0] - margin, points.values[-1] + margin, finest, SEGMENTS[-1])
     segments = max(round(warp.steps), SEGMENTS[0])
     means = warp.points(round(COMPONENTS_PER_SEGMENT * segments))
-    steps = np.maximum(np.gradient(means), 1e-150)  # rounding can merge far points
+    steps = np.maximum(slopes(means), 1e-150)  # rounding can merge far points
     offset, design = blank(len(means), segments + 3)
     offset[WEIGHT], offset[MEAN], offset[SD] = np.log(steps), means, np.log(OVERLAP * steps)
     design[WEIGHT] = splines.basis(len(means), segments)
 
     sites = (warp.points(segments + 1) - bins.normal[0]) / bins.scale
     sites = np.concatenate([[2 * sites[0] - sites[1]], sites, [2 * sites[-1] - sites[-2]]])
-    centre = np.gradient(sites) * np.exp(-sites * sites / 2) + 1e-6
+    centre = slopes(sites) * np.exp(-sites * sites / 2) + 1e-6
     precision = splines.polynomial_prior(sites, centre, (1.0, 1.0))
     roughness = splines.roughness(sites, 2)
     family = Family(

@@ -29,6 +29,7 @@ BLURRED_ROWS = 30_000  # the same for bins with added noise, whose likelihood is
 POOLED_ROWS = 200_000  # and for groups that pool unequal sigmas
 COUNTED_ROWS = 25  # and for counts, times 4 events a row: their noise is only roughly Gaussian
 NEGLIGIBLE = 0.02  # taken off each weight, so that a fit fades out instead of vanishing
+SPARSE = 0.2  # an atom of this weight is pursued, however ill a few Gaussians fit the rest
 FINAL_STEPS = 300
 HOPELESS = 30.0  # in log evidence: a trend, or the lack of one, so far behind is not pursued
 
@@ -118,8 +119,11 @@ def _laws(bins: Bins, trend: Trend, to_beat: float) -> list[Fit]:
 def _other_families(bins: Bins, to_beat: float) -> list[Fit]:
     fits = gaussians.search(bins, to_beat)
     sparse = [fit for fit in fits if fit.family.atoms == 1 < fit.family.components]
-    if sparse and best(sparse).evidence > to_beat - (CONTENDER if bins.observed else math.inf):
-        fits += stretch.search_with_atom(bins, best(sparse).law)
+    if sparse:
+        guess = best(sparse)
+        heavy = guess.law.weights[-1] > SPARSE and not bins.observed
+        if heavy or guess.evidence > to_beat - CONTENDER:
+            fits += stretch.search_with_atom(bins, guess.law)
     return fits + logspline.search(bins, max(to_beat, best(fits).evidence))
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ot_shrink._kernels._binning import Warp
-from ot_shrink._kernels._points import quantiles, two_point_rule
+from ot_shrink._kernels._grids import quantiles, shared
+from ot_shrink._kernels._points import two_point_rule
 from ot_shrink._types import Floats, Indices
 
 # Of a Gaussian's sd. Two points on such a cell give its high derivatives' sums to about 0.1%.
@@ -97,16 +98,7 @@ class Points:
 
     def shared_among(self, knots: Floats) -> Floats:
         """Return the rows at each knot, when a point is split between its two neighbours."""
-        index, shares = neighbours(self.values, knots)
-        return totals(index, shares * self.weights, len(knots))
-
-
-def neighbours(x: Floats, grid: Floats) -> tuple[Indices, Floats]:
-    """Return the two points of ``grid`` around each x, and their shares of it."""
-    position = np.interp(x, grid, np.arange(len(grid)))
-    left = position.astype(np.intp)
-    along = position - left
-    return np.array([left, np.minimum(left + 1, len(grid) - 1)]), np.array([1 - along, along])
+        return np.asarray(shared(self.values, self.weights[None], knots)[0])
 
 
 def totals(labels: Indices, terms: Floats, length: int = 0) -> Floats:
