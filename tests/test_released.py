@@ -13,6 +13,8 @@ import ot_shrink as ots
 
 RELEASED = Path(__file__).parent / "data" / "released"
 AT, P = np.linspace(-9, 140, 60), np.linspace(0.01, 0.99, 9)
+# np.geomspace(0.1, 4, 60), whose last bits depend on the processor.
+SIGMAS = np.array(json.loads((RELEASED / "sigmas.json").read_text()))
 
 
 def each(pattern):
@@ -22,7 +24,7 @@ def each(pattern):
 
 
 def answers(d, name):
-    sigma = np.geomspace(0.1, 4, 60) if name == "per_row" else None
+    sigma = SIGMAS if name == "per_row" else None
     rows = d(AT / 9, sigma), d(AT, sigma), d.posterior_mean(AT / 9, sigma)
     return [x.tolist() for x in (*rows, d.quantile(P), d.cdf(AT / 9), d.pdf(AT / 9))]
 
