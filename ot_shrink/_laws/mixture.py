@@ -69,7 +69,7 @@ class Mixture:
         """Return the knots, with more points around components too narrow for them."""
         more = points_for_narrow(np.array([self.weights, self.means, self.sds]), knots)
         points = np.sort(np.concatenate([knots, more]))
-        return points[np.concatenate([[True], points[1:] > points[:-1]])]
+        return points.compress(np.concatenate([[True], points[1:] > points[:-1]]))
 
     def log_pdf(self, x: Floats) -> Floats:
         """Return the log density, which is infinite at an atom."""

@@ -32,12 +32,16 @@ class Noise:
 
     def sizes(self, levels: Floats) -> Floats:
         """Return s at these `levels`."""
+        if len(self.ratios) == 1:
+            return np.asarray(levels * self.ratios[0])
         logs = np.interp(np.log(levels), np.log(self.stated), np.log(self.ratios))
         return np.asarray(levels * np.exp(logs))
 
     def standardised(self, sample: Sample) -> Sample:
         """Return the points as u and s."""
         sizes = self.sizes(self.levels(sample.values, sample.sigmas))
+        if self.scale.is_plain and (sizes == sample.sigmas).all():
+            return sample
         values = self.scale.measured(sample.values, sizes)
         moved = replace(
             sample, values=values, widths=sample.widths / self.scale.spread(sample.values)

@@ -1,6 +1,7 @@
 """Tables that are not one row for each unit: those filtered by significance, or with repeats."""
 
 import math
+import statistics
 
 import numpy as np
 
@@ -38,12 +39,12 @@ def selection_notes(sample: Sample) -> list[Note]:
 def repetition_notes(sample: Sample) -> list[Note]:
     """Warn if even the outermost values stand for many rows, and rounding does not explain it."""
     distinct = sample.distinct
-    if len(distinct) < 3 * OUTERMOST or np.median(sample.widths / sample.sigmas) > 1:
-        return []
     tails = distinct[:OUTERMOST], distinct[-OUTERMOST:]
-    repeats = min(float(np.median(tail.weights)) for tail in tails)
+    repeats = min(statistics.median(tail.weights.tolist()) for tail in tails)
+    if repeats < REPEATS or len(distinct) < 3 * OUTERMOST:
+        return []
     gaps = [np.diff(tail.values / 2) for tail in tails]
-    if repeats < REPEATS or any(gap.max() / 2.5 < gap.min() for gap in gaps):
+    if np.median(sample.widths / sample.sigmas) > 1 or any(g.max() / 2.5 < g.min() for g in gaps):
         return []
     text = (
         f"{REPEATED} about {repeats:,.0f} times each, so the fit takes chance "

@@ -36,11 +36,17 @@ def likelier_noise(noise: Noise, bins: Bins, fits: list[Fit]) -> tuple[Noise, No
     blurred = bins.average(bins.variances / bins.sigmas**2) > BLURRED**2
     if blurred or leader.has_trend or not noise.scale.is_plain or len(noise.shape.sds) > 1:
         return None
-    probes = _simplest(fits)
+    stretches, gaussians = _simplest(fits, "stretch"), _simplest(fits, "gaussians")
 
     def gain(other: Bins, scale: Scale = noise.scale) -> float:
         scaled = other.on(scale)
-        return best([_refitted(fit, scaled, scale) for fit in probes]).evidence - leader.evidence
+        refits = [_refitted(fit, scaled, scale) for fit in gaussians]
+        for fit in reversed(stretches):
+            refits.append(_refitted(fit, scaled, scale))
+            # A smoother law fits no better than this one, and its evidence is below its height.
+            if refits[-1].height + scaled.log_odds < leader.evidence:
+                break
+        return best(refits).evidence - leader.evidence
 
     z = (bins.values - bins.normal[0]) / np.sqrt(bins.scale**2 + bins.variances)
     cubes = Points(z**3 - 3 * z, bins.weights)
@@ -60,7 +66,7 @@ def likelier_noise(noise: Noise, bins: Bins, fits: list[Fit]) -> tuple[Noise, No
         )
         return replace(noise, shape=heavy.shape), Note(text)
 
-    growth = float(np.average(growths, weights=np.exp(np.array(gains) - max(gains))))
+    growth = Points(np.array(growths), np.exp(np.array(gains) - max(gains))).mean
     if abs(growth) < LEAST_GROWTH:
         return None
     text = (
@@ -70,20 +76,16 @@ def likelier_noise(noise: Noise, bins: Bins, fits: list[Fit]) -> tuple[Noise, No
     return replace(noise, scale=_growing(bins, growth)), Note(text)
 
 
-def _simplest(fits: list[Fit]) -> list[Fit]:
+def _simplest(fits: list[Fit], kind: str) -> list[Fit]:
     """Return the fits that a better noise could bring to the fore: none rougher than the best."""
-    kept = []
-    for kind in "stretch", "gaussians":
-        path = [
-            fit
-            for fit in fits
-            if fit.family.kind == kind and fit.family.components > 1 and not fit.has_trend
-        ]
-        if path:
-            top = best(path)
-            simpler = path[: path.index(top) + 1]
-            kept += [fit for fit in simpler if fit.family.atoms <= top.family.atoms][-PROBES:]
-    return kept
+    path = [
+        f for f in fits if f.family.kind == kind and f.family.components > 1 and not f.has_trend
+    ]
+    if not path:
+        return []
+    top = best(path)
+    simpler = path[: path.index(top) + 1]
+    return [fit for fit in simpler if fit.family.atoms <= top.family.atoms][-PROBES:]
 
 
 def _refitted(fit: Fit, bins: Bins, scale: Scale) -> Fit:

@@ -29,7 +29,7 @@ BLURRED_ROWS = 30_000  # the same for bins with added noise, whose likelihood is
 POOLED_ROWS = 200_000  # and for groups that pool unequal sigmas
 COUNTED_ROWS = 25  # and for counts, times 4 events a row: their noise is only roughly Gaussian
 NEGLIGIBLE = 0.02  # taken off each weight, so that a fit fades out instead of vanishing
-SPARSE = 0.2  # an atom of this weight is pursued, however ill a few Gaussians fit the rest
+SPARSE = 0.2  # an atom of this weight is pursued, even if Gaussians fit the rest badly
 FINAL_STEPS = 300
 HOPELESS = 30.0  # in log evidence: a trend, or the lack of one, so far behind is not pursued
 
@@ -66,7 +66,7 @@ def _own_bounds(support: Support, noise: Noise) -> Support:
 
 def _likelihood_bins(sample: Sample, noise: Noise, trend_limit: float) -> Bins:
     """Return bins whose counts are no larger than their accuracy warrants."""
-    detail = min(max((sample.count / BLURRED_ROWS) ** 0.3, 1), 2.5)
+    detail = min(max((sample.count / BLURRED_ROWS) ** 0.3, 0.75), 2.5)
     per_group, in_all = round(detail * BINNING.per_group), round(detail * BINNING.in_all)
     binning = replace(BINNING, per_group=per_group, in_all=in_all)
     if noise.exact:
@@ -108,11 +108,14 @@ def _laws(bins: Bins, trend: Trend, to_beat: float) -> list[Fit]:
     if not trend.terms:
         return fits + _other_families(bins, max(to_beat, best(fits).evidence))
     # A moving mean may be a moving law, or a changing mix of parts that stay put.
-    leaders = [best(fits), best(moving := stretch.search(bins.without(trend)))]
-    fits += moving + gaussians.search(bins, best(leaders).evidence, sloped=True)
-    for leader in leaders:
-        if leader.evidence > best(leaders).evidence - HOPELESS:
-            fits += _other_families(leader.bins, best(fits).evidence)
+    moving = stretch.search(bins.without(trend))
+    first, second = sorted([best(fits), best(moving)], key=lambda fit: -fit.evidence)
+    fits += moving + gaussians.search(bins, first.evidence, sloped=True)
+    fits += _other_families(first.bins, best(fits).evidence)
+    # The stretched laws' verdict stands, as far as no other family has done better than they.
+    doubt = min(CONTENDER / 2 + best(fits).evidence - first.evidence, HOPELESS)
+    if second.evidence > first.evidence - doubt:
+        fits += _other_families(second.bins, best(fits).evidence)
     return fits
 
 
@@ -120,9 +123,10 @@ def _other_families(bins: Bins, to_beat: float) -> list[Fit]:
     fits = gaussians.search(bins, to_beat)
     sparse = [fit for fit in fits if fit.family.atoms == 1 < fit.family.components]
     if sparse:
-        guess = best(sparse)
-        heavy = guess.law.weights[-1] > SPARSE and not bins.observed
-        if heavy or guess.evidence > to_beat - CONTENDER:
+        guess, leader = best(sparse), best(fits).evidence
+        if bins.observed or guess.law.weights[-1] < SPARSE:
+            leader = max(leader, to_beat)
+        if guess.evidence > leader - CONTENDER:
             fits += stretch.search_with_atom(bins, guess.law)
     return fits + logspline.search(bins, max(to_beat, best(fits).evidence))
 

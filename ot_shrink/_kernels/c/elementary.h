@@ -4,6 +4,7 @@
 
 #include <math.h>
 
+#include "exp.h"
 #include "vectors.h"
 
 static inline double lane_sum(vec v)
@@ -18,17 +19,14 @@ static inline double lane_sum(vec v)
 #endif
 }
 
-/* For x from -708 to 709. */
 static inline vec vector_exp(vec x)
 {
-    const double shifter = 0x1.8p52 + 1023; /* adding it leaves a biased exponent in the low bits */
-    const vec shifted = x * 0x1.71547652b82fep0 + shifter, k = shifted - shifter;
-    const vec r = (x - k * 0x1.62e42feep-1) - k * 0x1.a39ef35793c76p-33; /* log 2, in two parts */
-    vec p = splat(1.0 / 479001600);
-    double factorial = 479001600;
-    EACH (j, 12)
-        p = p * r + 1 / (factorial /= 12 - j);
-    return p * shift_bits(shifted, 52);
+    double lanes[LANES];
+    store(lanes, x);
+#pragma omp simd
+    for (int i = 0; i < LANES; i++)
+        lanes[i] = inline_exp(lanes[i]);
+    return load(lanes);
 }
 
 /* For positive, finite x that is not subnormal. The error is absolute near 1. */

@@ -2,7 +2,7 @@
 
 #include "ascent.h"
 
-static const double LEAST_DAMPING = 1;
+static const double LEAST_DAMPING = 1.0 / 32;
 
 static double log_likelihood(Ascent *s, const double *theta, int first)
 {

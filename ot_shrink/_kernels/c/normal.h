@@ -9,17 +9,13 @@
 
 static const double NORMAL_PEAK = 0.3989422804014327;
 
-/* Phi(-u) = exp(-u^2 / 2) t P(2t - 1) for u >= 0, with t = 4 / (4 + u). These are P's
- * coefficients, highest first, from interpolation at the Chebyshev points. */
-static const double MILLS[] = {
-    -2.4134897103067486e-08, 7.947139541405097e-07, 2.6793660860372868e-08,
-    -7.87855404951188e-06, -3.7588610114861855e-07, 5.7121935395798576e-05,
-    3.329787897564293e-05, -0.00040744710739986083, -0.0008699154433436792,
-    0.0018849942668203092, 0.015099143033286015, 0.04663046933869753,
-    0.0967843502038192, 0.15197416036370545, 0.18882128260393793,
+/* Phi(-u) / exp(-u^2 / 2) as a ratio of two polynomials, fitted for u from 0 to 40. */
+static const double MILLS[2][7] = {
+    {0.5, 0.5310720548222007, 0.27202054436702894, 0.08057342883115386, 0.0137815284896151,
+     0.0011198814057735362},
+    {1, 1.8600286462744007, 1.5281296370866317, 0.7163627061367476, 0.2047762280347963,
+     0.03454513708158057, 0.0028071266786991963},
 };
-
-enum { TERMS = sizeof MILLS / sizeof *MILLS };
 
 /* exp(-u^2 / 2), but 0 past 34.6: products of anything smaller are slow subnormals. */
 static inline double bell(double u)
@@ -31,9 +27,10 @@ static inline double bell(double u)
 /* Phi(-|u|) / bell(u), with a relative error under 1e-9. */
 static inline double tail_over_bell(double u)
 {
-    double t = 4 / (4 + fabs(u)), s = 2 * t - 1, p = MILLS[0];
-    EACH(j, TERMS - 1) p = p * s + MILLS[j + 1];
-    return t * p;
+    const double t = fabs(u) < 40 ? fabs(u) : 40;
+    double above = MILLS[0][5], below = MILLS[1][6] * t + MILLS[1][5];
+    EACH(j, 5) above = above * t + MILLS[0][4 - j], below = below * t + MILLS[1][4 - j];
+    return above / below;
 }
 
 #endif

@@ -5,7 +5,7 @@
 
 enum { BLOCK = 16 };
 
-static const double NEGLIGIBLE = 34; /* in the log of a term, below one that it is added to */
+static const double NEGLIGIBLE = 26; /* in the log of a term, below one that it is added to */
 static const double LEAST_LOG = -600; /* products of anything smaller are slow subnormals */
 
 static inline vec larger_of(vec a, vec b) { return -smaller(-a, -b); }
