@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, logit, ndtr
+from scipy.special import ndtr
 
 from ot_shrink._kernels._grids import resampled
 from ot_shrink._laws.cdf import Cdf
@@ -152,7 +152,8 @@ class Perturbations:
         # The log odds keep a change in the far tails from passing 0 or 1.
         p = np.clip(p, 1e-9, 1 - 1e-9)
         steps = (more - resampled(below, ranks, p)) / (p * (1 - p))
-        moved = np.interp(expit(logit(p) + np.clip(steps, -8, 8)), law.p, law.x)
+        odds = p / (1 - p) * np.exp(steps.clip(-8, 8))
+        moved = np.interp(odds / (1 + odds), law.p, law.x)
         shift = resampled(shifts[:, order], ranks, p)
         if self.has_null:
             shift *= moved != self.centres[-1]
