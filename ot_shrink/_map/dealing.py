@@ -5,7 +5,6 @@ equal rows the mean of the law's quantiles over the ranks that they share.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -36,7 +35,7 @@ def from_counts(
 
     At order "auto" the law is that expected of these very rows, and otherwise the prior's own.
     """
-    frame, prior = blend.noise.exact, blend.prior()
+    frame, prior = blend.noise.exact, blend.prior
     assert frame
     knots = np.unique(np.clip(knots_over(sample, KNOT_SHARE * share), *frame.edges))
     grid = prior.at(1.0).refined(knots)
@@ -68,9 +67,8 @@ def from_counts(
     values, means = (guarded(knots, levels, frame.standard(x)) for x in (table, means))
     if prior.null is not None:
         values, law = with_exact_null(sample, knots, levels, values, law, prior)
-    prior = blend.prior(hedged=True) if blend.needs_hedge else prior
-    found = Estimate(knots, values, means, law, math.inf, blend.detail, prior, blend.noise)
-    return replace(found, bins=blend.bins.seen), tied
+    model = blend.hedged_prior, blend.noise, blend.bins.seen
+    return Estimate(knots, values, means, law, math.inf, blend.detail, *model), tied
 
 
 def _posteriors(

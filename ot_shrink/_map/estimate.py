@@ -62,7 +62,7 @@ def from_prior(
 
     The map gets this ``share`` of the usual number of knots.
     """
-    noise, prior = blend.noise, blend.prior()
+    noise, prior = blend.noise, blend.prior
     sample = noise.standardised(sample)
     knots = knots_over(sample, share)
     sizes, of_level = np.unique(noise.sizes(levels), return_inverse=True)
@@ -98,11 +98,8 @@ def from_prior(
         values, law = with_exact_null(sample, knots, sizes, values, law, prior)
     values, means = values[of_level], means[of_level]
     order = math.inf if order == "auto" else order
-    prior = blend.prior(hedged=True) if blend.needs_hedge else prior
-    return _in_terms_of_y(
-        Estimate(knots, values, means, law, order, blend.detail, prior, noise, blend.bins.seen),
-        levels,
-    )
+    model = blend.hedged_prior, noise, blend.bins.seen
+    return _in_terms_of_y(Estimate(knots, values, means, law, order, blend.detail, *model), levels)
 
 
 def from_scores(

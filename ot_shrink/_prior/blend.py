@@ -41,11 +41,6 @@ class Blend:
         """Whether most of the weight is on fits that reached their mode."""
         return bool(self.weights @ [fit.converged for fit in self.fits] > 0.5)
 
-    @property
-    def needs_hedge(self) -> bool:
-        """Whether any fit has an atom of its own, or the whole law's place is in doubt."""
-        return self._place_error > 0 or any(fit.family.atoms for fit in self.fits)
-
     @cached_property
     def _place_error(self) -> float:
         """The standard error of the law's mean, if that is not small beside its spread."""
@@ -60,11 +55,18 @@ class Blend:
         mostly = "mostly " * any(fit.family.name != name for fit in self.fits)
         return f"signal law: {mostly}{name}{', varying with sigma' * self.main.has_trend}"
 
-    def prior(self, *, hedged: bool = False) -> Prior:
-        """Return the fits as one mixture, at each size of noise that makes a difference.
+    @cached_property
+    def prior(self) -> Prior:
+        """The fits as one mixture, at each size of noise that makes a difference."""
+        return self._mixed(hedged=False)
 
-        If ``hedged``, a law or an atom is as wide as its place is uncertain, as intervals need.
-        """
+    @property
+    def hedged_prior(self) -> Prior:
+        """The same, with a law or an atom as wide as its place is uncertain, as intervals need."""
+        in_doubt = self._place_error > 0 or any(fit.family.atoms for fit in self.fits)
+        return self._mixed(hedged=True) if in_doubt else self.prior
+
+    def _mixed(self, *, hedged: bool) -> Prior:
         sizes = np.ones(1)
         if any(fit.has_trend for fit in self.fits):
             sizes = np.unique(np.clip(self.bins.sigmas, *self.bins.span))

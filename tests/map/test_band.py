@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import ot_shrink as ots
+from ot_shrink._map import band
 
 SIGNAL = ots.GaussianMixture([0.7, 0.3], [0, 1.5], [0.8, 1.0])
 POINTS = SIGNAL.with_noise(0.5).quantile(np.linspace(0.05, 0.95, 15))
@@ -23,6 +24,15 @@ def test_band_covers_the_exact_map_without_being_too_wide():
     error = np.sqrt(np.mean([(d(POINTS) - exact) ** 2 for d in fits]))
     assert np.mean((low <= exact) & (exact <= high)) >= 0.82
     assert np.mean(high - low) < 2 * 3.29 * error
+
+
+def test_band_between_its_knots_is_that_of_the_points_themselves(monkeypatch):
+    d = fitted(2000)
+    found = np.array(d.band(POINTS))
+    assert np.array(d.band(POINTS[3:5])) == pytest.approx(found[:, 3:5], abs=1e-9)
+    monkeypatch.setattr(band, "KNOT_STEP", 1e-3)
+    monkeypatch.setattr(band, "MAX_KNOTS", 10_000)
+    assert found - d(POINTS) == pytest.approx(d.band(POINTS) - d(POINTS), rel=0.1)
 
 
 def test_band_narrows_with_more_rows_and_less_confidence():

@@ -23,7 +23,7 @@ def test_mean_posterior_matches_the_sum_over_rows(sigmas, shape):
     sigma = rng.choice(sigmas, 400)
     y = rng.gamma(3, size=400) + 2 * np.log(sigma) + sigma * rng.normal(size=400)
     sample = summarise(LocalSource(checked_rows(y, sigma), 1))
-    prior = fit_prior(sample, Noise(shape=shape), ANYWHERE, trend_limit=9, any_form=False).prior()
+    prior = fit_prior(sample, Noise(shape=shape), ANYWHERE, trend_limit=9, any_form=False).prior
     bins = Bins.of(sample, replace(BINNING, least_noise=0), shape)
     grid = np.linspace(-12, 22, 700)
     found = mean_posterior(group_masses(prior, bins, grid), bins, grid)

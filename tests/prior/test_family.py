@@ -158,6 +158,14 @@ def test_a_fit_cut_short_says_so(bins):
     assert not fit.family.fit(bins, np.zeros_like(fit.theta), fit.penalty, max_steps=2).converged
 
 
+def test_gaussians_reach_their_mode_from_starts_where_the_hessian_misleads():
+    rng = np.random.default_rng(0)
+    skewed = binned(rng.normal(rng.gamma(4, size=10_000)), 1.0)
+    fits = gaussians.search(skewed, -np.inf)
+    assert any(fit.family.atoms for fit in fits)
+    assert all(fit.converged for fit in fits)
+
+
 def test_a_point_far_from_every_component_keeps_its_likelihood(bins):
     far = replace(bins, values=np.r_[bins.values[:-1], 1e3])
     model = gaussians.search(bins, -np.inf)[0].family

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 
 import ot_shrink as ots
-from ot_shrink._prior import gaussians, logspline, search, stretch
+from ot_shrink._input.rows import checked_rows
+from ot_shrink._laws.mixture import Mixture
+from ot_shrink._noise.noise import Noise
+from ot_shrink._prior import family, gaussians, logspline, search, stretch
+from ot_shrink._prior.support import ANYWHERE
+from ot_shrink._summary.passes import LocalSource, summarise
 
 
 def without_stretch(patch):
@@ -97,3 +102,29 @@ def test_error_grows(monkeypatch, remove, case, draws, loss):
     whole = mean_error(case, draws)
     remove(monkeypatch)
     assert mean_error(case, draws) > loss * whole
+
+
+def blend_of(case):
+    rng = np.random.default_rng(0)
+    x, sigma = case(rng)
+    sample = summarise(LocalSource(checked_rows(rng.normal(x, sigma), sigma), 1))
+    return search.fit_prior(sample, Noise(), ANYWHERE, trend_limit=np.inf, any_form=False)
+
+
+@pytest.mark.parametrize("case", [skewed, changing_mix, spikes, sparse, flat])
+def test_the_fits_that_are_skipped_would_have_had_no_weight(monkeypatch, case):
+    quick = blend_of(case)
+    for module in search, gaussians, family:
+        monkeypatch.setattr(module, "CONTENDER", 1e3)
+    monkeypatch.setattr(search, "HOPELESS", 1e3)
+    x = np.linspace(-4, 8, 200)
+    assert blend_of(case).prior.at(1).cdf(x) == pytest.approx(quick.prior.at(1).cdf(x), abs=2e-3)
+
+
+def test_fits_along_a_path_merge_into_one_mixture_of_the_same_law():
+    blend = blend_of(skewed)
+    whole, merged = Mixture.of([fit.law for fit in blend.fits], blend.weights), blend.prior.at(1)
+    assert len(merged.weights) < 0.7 * len(whole.weights)
+    assert (merged.mean, merged.sd) == pytest.approx((whole.mean, whole.sd), rel=1e-12)
+    x = np.linspace(-2, 8, 200)
+    assert merged.noisy_cdf(x, 0.7) == pytest.approx(whole.noisy_cdf(x, 0.7), abs=1e-4)
