@@ -9,20 +9,15 @@
 
 #define VANISHING 1023.0 /* the t at which 2^-t is flushed to 0 */
 
-/* Independent Gaussians in flight, to hide each one's latency; a longer polynomial needs more. */
+/* Independent Gaussians in flight, to hide each one's latency. */
 enum { GROUP = LANES == 8 ? 4 : 6 };
 
-/* 2^-t = 2^k 2^r. Taking t from SHIFTER rounds -t to k and leaves k in the low bits, from which
- * `whole_power` makes 2^k. POLYNOMIAL, highest power first, interpolates 2^r at Chebyshev nodes. */
+/* 2^-t = 2^k 2^-r. Taking t from SHIFTER rounds -t to k and leaves k in the low bits, from which
+ * `whole_power` makes 2^k. What is left of t is r, whose power `small_powers` finds. */
 #if LANES == 8
 
 /* k is in sixteenths: two registers hold 2^(j/16), and one instruction looks them up. */
 #define SHIFTER 0x1.8p48
-
-static const double POLYNOMIAL[] = {
-    0x1.5d897e525c216p-10, 0x1.3b2c9b8a6caeap-7, 0x1.c6b08d6f2a289p-5,
-    0x1.ebfbdff555824p-3,  0x1.62e42fefa39f3p-1, 0x1.0000000000014p0,
-};
 
 static inline vec whole_power(vec shifted)
 {
@@ -39,32 +34,44 @@ static inline vec whole_power(vec shifted)
     return (vec)((vec_bits)entry + ((vec_bits)shifted << 48));
 }
 
+/* A polynomial, highest power first, that interpolates 2^-r at the Chebyshev nodes. */
+INLINED void small_powers(int count, const vec *t, vec *out)
+{
+    const double c[] = {-0x1.5d897e525c216p-10, 0x1.3b2c9b8a6caeap-7,  -0x1.c6b08d6f2a289p-5,
+                        0x1.ebfbdff555824p-3,   -0x1.62e42fefa39f3p-1, 0x1.0000000000014p0};
+    vec r[GROUP];
+    EACH(i, count) r[i] = t[i] - (SHIFTER - (SHIFTER - t[i]));
+    EACH(i, count) out[i] = splat(c[0]);
+    EACH(k, 5) EACH(i, count) out[i] = out[i] * r[i] + c[k + 1];
+}
+
 #else
 
 /* k is an integer, and comes with the exponent's bias. */
 #define SHIFTER (0x1.8p52 + 1023)
 
-static const double POLYNOMIAL[] = {
-    0x1.e6063f7217bc6p-28, 0x1.b675bca4eeebbp-24, 0x1.62bfd47773353p-20, 0x1.ffcb54062e698p-17,
-    0x1.430913096fd9fp-13, 0x1.5d87fe9d7a584p-10, 0x1.3b2ab6fba1ddap-7,  0x1.c6b08d703ce49p-5,
-    0x1.ebfbdff82c598p-3,  0x1.62e42fefa3a19p-1,  1.0,
-};
-
 static inline vec whole_power(vec shifted) { return shift_bits(shifted, 52); }
 
-#endif
+/* Pade's approximant of degree 5 over 5. The divider would otherwise be idle, and a polynomial as
+ * good needs twice the products. */
+INLINED void small_powers(int count, const vec *t, vec *out)
+{
+    EACH(i, count) {
+        vec r = t[i] - (SHIFTER - (SHIFTER - t[i])), s = r * r;
+        vec even = (0x1.5a3f2eed8cacep5 * s + 0x1.3b4abed3155c1p13) * s + 0x1.7122681b22aacp17;
+        vec odd = ((s + 0x1.b516657bb4dd9p9) * s + 0x1.ffba9bb91a454p15) * r;
+        out[i] = (even - odd) / (even + odd);
+    }
+}
 
-enum { DEGREE = sizeof POLYNOMIAL / sizeof(double) - 1 };
+#endif
 
 /* out = 2^-t on `count` <= GROUP vectors, for 0 <= t <= VANISHING. The relative error is under
  * 5e-15 up to t = 1022, and the result is exactly 0 at VANISHING. */
 INLINED void half_powers(int count, const vec *t, vec *out)
 {
-    vec r[GROUP], p[GROUP];
-    EACH(i, count) r[i] = (SHIFTER - (SHIFTER - t[i])) - t[i];
-    EACH(i, count) p[i] = splat(POLYNOMIAL[0]);
-    EACH(k, DEGREE) EACH(i, count) p[i] = p[i] * r[i] + POLYNOMIAL[k + 1];
-    EACH(i, count) out[i] = p[i] * whole_power(SHIFTER - t[i]);
+    small_powers(count, t, out);
+    EACH(i, count) out[i] *= whole_power(SHIFTER - t[i]);
 }
 
 /* Add to sums[0 ... max_order] the derivatives of `count` <= GROUP Gaussians, given each one's
