@@ -3,18 +3,16 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ot_shrink._floats import LARGEST, difference_ratio, finite
+from ot_shrink._floats import finite
+from ot_shrink._input.arrays import as_floats
 from ot_shrink._input.rows import Block, Rows
 from ot_shrink._kernels import _table
 from ot_shrink._prior.support import ANYWHERE, Support
 from ot_shrink._types import Floats
-
-MAX_BUCKETS = 1 << 13  # 32 kB of guide, which stays in the fastest caches
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +47,7 @@ class Table:
                         level = finite(sigma / np.interp(block.y, self.knots, self.spreads))
                     sigma = np.where(np.isfinite(sigma), level, sigma)
                 target = out[block.start - rows.start :][: len(block.y)]
-                if _table.apply(*layout, block.y, sigma, target):
+                if layout.apply(block.y, sigma, target):
                     block.refuse_invalid(rows.name)
                 if self.support.is_bounded:
                     target[:] = self.support.held(target)
@@ -64,55 +62,5 @@ class Table:
         return Table, (self.knots, self.levels, self.values, self.spreads, self.support)
 
     @cached_property
-    def _layout(self) -> "tuple[Floats, _Guide, _Guide]":
-        # The high word of a positive double grows like its logarithm.
-        log_levels = (self.levels.view(np.int64) >> 32).astype(np.float64)
-        by_y, by_sigma = _guide(self.knots, self.knots), _guide(self.levels, log_levels)
-        return _segments(self.knots, self.values.T), by_y, by_sigma
-
-
-class _Guide(NamedTuple):
-    """A Guide of c/table.h."""
-
-    knots: Floats
-    first: NDArray[np.int32]
-    start: float
-    scale: float
-
-
-def _guide(knots: Floats, keys: Floats) -> _Guide:
-    """Lay even buckets over the stretch of ``keys`` that holds the most knots."""
-    with np.errstate(over="ignore"):
-        gaps = np.sort(np.diff(keys))
-        width = float(np.clip(0.9 * gaps[len(gaps) // 8], 1e-300, 1e300)) if len(gaps) else 1.0
-        stops = np.searchsorted(keys, keys + (MAX_BUCKETS - 3) * width, "right")
-        first = int(np.argmax(stops - np.arange(len(keys))))
-        start, scale = keys[first] - width, 1 / width
-        buckets = min(
-            int(min((keys[stops[first] - 1] - start) * scale, MAX_BUCKETS)) + 2, MAX_BUCKETS
-        )
-        bucket = np.clip((keys - start) * scale, 0, buckets - 1).astype(np.int32)
-    firsts = np.searchsorted(bucket, np.arange(buckets + 1)).astype(np.int32)
-    return _Guide(np.append(knots, np.inf), firsts, float(start), scale)
-
-
-def _segments(knots: Floats, values: Floats) -> Floats:
-    """Return the Segments of c/table.h, for ``values`` of shape (knots, levels)."""
-    knots = knots[:, None]
-    out = np.empty((len(knots) + 1, values.shape[1], 5))
-    anchor, value, slope, low, high = np.moveaxis(out, -1, 0)
-    slope[[0, -1]] = 1
-    slope[1:-1] = finite(difference_ratio(values[1:], values[:-1], knots[1:], knots[:-1]))
-    low[0], low[1:], high[:-1], high[-1] = -LARGEST, values, values, LARGEST
-
-    # Measuring from the end nearer to zero keeps a segment that reaches a far outlier accurate.
-    ends = np.clip(np.arange(len(knots) + 1) - 1, 0, None)
-    ends[1:-1] += np.abs(knots[1:, 0]) < np.abs(knots[:-1, 0])
-    anchor[:], value[:] = knots[ends], values[ends]
-    # Measured from zero itself, the identity is exact, and y - anchor cannot overflow across zero.
-    from_zero = (slope == 1) & (anchor == value)
-    from_zero[np.searchsorted(knots[:, 0], 0)] = True
-    with np.errstate(over="ignore"):
-        value[from_zero] = finite(value[from_zero] - slope[from_zero] * anchor[from_zero])
-    anchor[from_zero] = 0
-    return out
+    def _layout(self) -> _table.Layout:
+        return _table.Layout(*map(as_floats, (self.knots, self.levels, self.values)))

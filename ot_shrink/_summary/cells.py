@@ -8,6 +8,7 @@ the width reached does not depend on the order of the rows or of the merges.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -76,8 +77,11 @@ class Grid:
 
     def merge(self, shards: Iterable[Cells]) -> Cells:
         """Return the cells of the union."""
+        rest = iter(shards)
+        if len(first := list(islice(rest, 2))) == 1:
+            return first[0]
         cells = self._accumulator()
-        for shard in shards:
+        for shard in chain(first, rest):
             cells.add_cells(*shard)
         return Cells(*cells.result())
 

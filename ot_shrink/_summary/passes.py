@@ -75,7 +75,8 @@ def summarise(source: Source) -> Sample:
         raise ValueError(f"weights add up to {extent.weight:g} rows; the limit is 1e100")
     source, extent = _without_useless_rows(source, extent)
     grid = Grid.covering(extent, source.common_sigma)
-    return Sample.union(list(_layers(source, grid)))
+    layers = list(_layers(source, grid))
+    return Sample.union(layers) if len(layers) > 1 else layers[0]
 
 
 def _without_useless_rows(source: Source, extent: Extent) -> tuple[Source, Extent]:

@@ -26,11 +26,17 @@
 /* An unrolled loop, which lets the small arrays that it indexes live in registers. */
 #define EACH(i, count) UNROLLED for (int i = 0; i < (count); i++)
 
-/* Ask for the entry `ahead` places on, which may lie past the array's end. A loop over one batch
- * calls this for the next, since the processor's own prefetcher rests between batches. */
-static inline void fetch_ahead(const double *entry, size_t ahead)
+/* A loop over a batch that does `first` before each line of the cache, whose first row is `line`.
+ * The count is a multiple of a line's 8 doubles. */
+#define BY_LINES(i, count, first)                                \
+    for (int line = 0; line < (count) && (first, 1); line += 8) \
+        UNROLLED for (int i = line; i < line + 8; i++)
+
+/* Ask for the entry some batches on, which may lie past the array's end. The processor's own
+ * prefetcher rests while a batch is worked on. */
+static inline void fetch_ahead(const double *entry)
 {
-    PREFETCH((const void *)((uintptr_t)entry + ahead * sizeof(double)));
+    PREFETCH((const void *)((uintptr_t)entry + 256 * sizeof(double)));
 }
 
 #endif

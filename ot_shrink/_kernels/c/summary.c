@@ -31,14 +31,18 @@ INLINED void extend(Lanes *e, vec y, vec sigma, vec weight, int per_row)
 }
 
 INLINED Extent extent_of(const double *y, const double *sigma, const double *weight,
-                             ptrdiff_t n, int per_row)
+                         ptrdiff_t n, int per_row)
 {
     const vec one = splat(1.0), top = splat(INFINITY);
     Lanes lanes = {top, top, top, splat(-0.0), splat(0.0), (vec_mask){0}};
     ptrdiff_t i = 0;
-    for (; i + LANES <= n; i += LANES)
+    for (; i + LANES <= n; i += LANES) {
+        fetch_ahead(y + i);
+        if (sigma)
+            fetch_ahead(sigma + i);
         extend(&lanes, load(y + i), sigma ? load(sigma + i) : one, weight ? load(weight + i) : one,
                per_row);
+    }
     for (; i < n; i++) {
         vec last = splat(NAN);
         LANE(last, 0) = y[i];
@@ -70,6 +74,24 @@ Extent OTS_NAME(measure_extent)(const double *y, const double *sigma, const doub
  * lie on a boundary, where rounding would decide their class. */
 static const double CLASS_STRETCH = 1.0471975511965976;
 
+static inline double power_of_two(int exponent)
+{
+    return from_bits((uint64_t)(exponent < -1022 ? 1 : exponent + 1023) << 52);
+}
+
+/* floor(t), but never -0. The baseline of x86 has no instruction for it. */
+static inline double rounded_down(double t)
+{
+    if (LANES > 2)
+        return floor(t) + 0.0;
+    const double shifter = copysign(0x1p52, t);
+    const double nearest = fabs(t) < 0x1p52 ? (t + shifter) - shifter : t;
+    return nearest - (nearest > t ? 1.0 : 0.0);
+}
+
+/* Compares bits, which takes fewer instructions than comparing numbers. */
+static inline int differ(const double *a, const double *b) { return bits_of(*a) != bits_of(*b); }
+
 static inline int level_of(const CellTable *table, int noise_class)
 {
     int octave = noise_class ? (noise_class - 1) >> CLASS_BITS : 0;
@@ -86,7 +108,7 @@ static inline uint32_t first_slot(double index, int noise_class, uint32_t slot_m
 static Cell *find_or_insert(CellTable *table, double index, int noise_class)
 {
     uint32_t slot = first_slot(index, noise_class, table->mask);
-    uint64_t key = bits_of(index + 0.0) + (uint64_t)noise_class;
+    uint64_t key = bits_of(index) + (uint64_t)noise_class;
     uint32_t stride = (uint32_t)(((key ^ key >> 32) * 0x9e3779b97f4a7c15u) >> 40) | 1;
     for (; table->slots[slot]; slot = (slot + stride) & table->mask) {
         Cell *cell = table->cells + table->slots[slot];
@@ -103,8 +125,8 @@ static Cell *find_or_insert(CellTable *table, double index, int noise_class)
 static void absorb(CellTable *table, Cell from)
 {
     int noise_class = (int)from.noise_class;
-    double a = ldexp(1.0, (int)from.level - level_of(table, noise_class));
-    double index = floor(from.index * a), b = (from.index * a - index) + (a - 1) / 2;
+    double a = power_of_two((int)from.level - level_of(table, noise_class));
+    double index = rounded_down(from.index * a), b = (from.index * a - index) + (a - 1) / 2;
     double m0 = from.moments[0], m1 = a * from.moments[1], m2 = a * a * from.moments[2];
     Cell *to = find_or_insert(table, index, noise_class);
     to->moments[0] += m0;
@@ -131,80 +153,95 @@ static void keep_within_limit(CellTable *table)
         raise_floor(table, table->floor + 1);
 }
 
-static inline double power_of_two(int exponent)
+/* Add w, w u, w u^2 and w u^3, in as few instructions as each width allows. */
+static inline void add_powers(double *moments, double w, double u)
 {
-    return from_bits((uint64_t)(exponent < -1022 ? 1 : exponent + 1023) << 52);
+#if LANES >= 4
+    const __m256d e0 = {1, 0, 0, 0}, e1 = {0, 1, 0, 0}, e2 = {0, 0, 1, 0}, e3 = {0, 0, 0, 1};
+    _mm256_storeu_pd(moments, _mm256_loadu_pd(moments) + w * (((e3 * u + e2) * u + e1) * u + e0));
+#elif LANES == 2
+    const vec first = {w, w * u};
+    store(moments, load(moments) + first), store(moments + 2, load(moments + 2) + first * (u * u));
+#else
+    EACH(k, 4) moments[k] += w, w *= u;
+#endif
 }
 
 /* A vectorised loop finds each row's cell; a scalar one then adds the row to it. */
-INLINED void add_batch(CellTable *table, const double *y, const double *sigma,
-                           const double *weight, int n)
+INLINED void add_batch(CellTable *table, const double *y, const double *sigma, const double *weight)
 {
-    double index[CELL_BATCH], offset[CELL_BATCH], ratio[CELL_BATCH];
-    int classes[CELL_BATCH];
+    double index[CELL_BATCH], classes[CELL_BATCH], offset[CELL_BATCH], variance[CELL_BATCH];
     uint32_t slot[CELL_BATCH];
     const double origin = table->origin, per_unit = 1 / table->unit;
     const double per_width = 1 / ldexp(table->base_width, table->floor);
     const int floor_level = table->floor;
     const uint32_t slot_mask = table->mask;
 
-    for (int i = 0; i < n; i++) {
+    for (int i = 0; i < CELL_BATCH; i++) {
+        const double w = weight ? weight[i] : 1.0;
         double t = (y[i] - origin) * per_width;
         int noise_class = 1;
         if (sigma) {
-            ratio[i] = fabs(sigma[i]) * per_unit;
-            int steps = (int)(bits_of(ratio[i] * CLASS_STRETCH) >> (52 - CLASS_BITS));
+            const double ratio = fabs(sigma[i]) * per_unit;
+            int steps = (int)(bits_of(ratio * CLASS_STRETCH) >> (52 - CLASS_BITS));
             steps -= 1023 << CLASS_BITS;
             steps = steps < 0 ? 0 : steps > CLASSES - 2 ? CLASSES - 2 : steps;
             int above_floor = (steps >> CLASS_BITS) - floor_level;
             t *= power_of_two(above_floor > 0 ? -above_floor : 0);
             t = fabs(sigma[i]) < INFINITY ? t : NAN;
             noise_class = sigma[i] > 0 ? steps + 1 : 0;
+            classes[i] = noise_class, variance[i] = w * ratio * ratio;
         }
-        if (weight)
-            t = weight[i] > 0 ? t : NAN;
-        index[i] = floor(t);
-        offset[i] = t - index[i] - 0.5;
-        classes[i] = noise_class;
+        t = w > 0 ? t : NAN;
+        index[i] = rounded_down(t);
         slot[i] = first_slot(index[i], noise_class, slot_mask);
+        offset[i] = t - index[i] - 0.5;
     }
 
-    Cell *const cells = table->cells;
+    Cell *const cells = table->cells, *guess[CELL_BATCH];
     const int32_t *const slots = table->slots;
-    for (int i = 0; sigma && i < n; i++) /* many classes have too many cells for the first cache */
-        PREFETCH(cells + slots[slot[i]]);
-    for (int i = 0; i < n; i++) {
-        fetch_ahead(y + i, CELL_BATCH);
-        if (sigma)
-            fetch_ahead(sigma + i, CELL_BATCH);
-        Cell *cell = cells + slots[slot[i]];
-        if (cell->index != index[i] || (sigma && cell->noise_class != classes[i])) {
+    if (sigma) /* many classes have too many cells for the first cache */
+        BY_LINES(i, CELL_BATCH, fetch_ahead(sigma + line))
+            guess[i] = cells + slots[slot[i]], PREFETCH(guess[i]);
+    BY_LINES(i, CELL_BATCH, fetch_ahead(y + line)) {
+        Cell *cell = sigma ? guess[i] : cells + slots[slot[i]];
+        if (SELDOM(differ(&cell->index, index + i) ||
+                   (sigma && differ(&cell->noise_class, classes + i)))) {
             if (isnan(index[i]))
                 continue;
-            cell = find_or_insert(table, index[i], classes[i]);
+            cell = find_or_insert(table, index[i], sigma ? (int)classes[i] : 1);
         }
-        double w = weight ? weight[i] : 1.0, u = offset[i];
-        const double powers[] = {w, w * u, w * (u * u), w * u * (u * u)};
-        EACH(k, 4) cell->moments[k] += powers[k];
+        add_powers(cell->moments, weight ? weight[i] : 1.0, offset[i]);
         if (sigma)
-            cell->variance += w * ratio[i] * ratio[i];
+            cell->variance += variance[i];
     }
+}
+
+static void add_any_batch(CellTable *table, const double *y, const double *sigma,
+                          const double *weight)
+{
+    if (sigma && weight)
+        add_batch(table, y, sigma, weight);
+    else if (sigma)
+        add_batch(table, y, sigma, NULL);
+    else if (weight)
+        add_batch(table, y, NULL, weight);
+    else
+        add_batch(table, y, NULL, NULL);
+    keep_within_limit(table);
 }
 
 void OTS_NAME(add_rows)(CellTable *table, const double *y, const double *sigma,
                         const double *weight, ptrdiff_t n)
 {
-    for (ptrdiff_t i = 0; i < n; i += CELL_BATCH) {
-        int size = n - i < CELL_BATCH ? (int)(n - i) : CELL_BATCH;
-        if (sigma && weight)
-            add_batch(table, y + i, sigma + i, weight + i, size);
-        else if (sigma)
-            add_batch(table, y + i, sigma + i, NULL, size);
-        else if (weight)
-            add_batch(table, y + i, NULL, weight + i, size);
-        else
-            add_batch(table, y + i, NULL, NULL, size);
-        keep_within_limit(table);
+    ptrdiff_t i = 0;
+    for (; i + CELL_BATCH <= n; i += CELL_BATCH)
+        add_any_batch(table, y + i, sigma ? sigma + i : NULL, weight ? weight + i : NULL);
+    if (i < n) {
+        double last[3][CELL_BATCH];
+        add_any_batch(table, padded(last[0], CELL_BATCH, y, i, n),
+                      padded(last[1], CELL_BATCH, sigma, i, n),
+                      padded(last[2], CELL_BATCH, weight, i, n));
     }
 }
 

@@ -37,7 +37,7 @@ typedef struct {
 
 /* A hash table of at most `limit` cells. A class's level is its octave of sigma / unit, or
  * `floor` if that is higher, and `floor` rises until the cells fit. The caller allocates
- * limit + CELL_BATCH + 1 cells, of which the first has a NaN index and stands for "none", and
+ * limit + CELL_BATCH + 1 cells, of which the first is all NaN and stands for "none", and
  * mask + 1 zeroed slots, a power of two above twice the limit. */
 typedef struct {
     double origin, unit, base_width;
