@@ -161,6 +161,21 @@ def slopes(const double[:] y, const double[:] x=None):
     return result
 
 
+def increasing_from(const double[:, :] table, Py_ssize_t start):
+    """Return each row held level wherever it turns back, on the way out from a column."""
+    result = np.empty((table.shape[0], table.shape[1]))
+    cdef double[:, ::1] out = result
+    cdef double high, low
+    cdef Py_ssize_t row, i
+    for row in range(table.shape[0]):
+        high = low = table[row, start]
+        for i in range(start, table.shape[1]):
+            out[row, i] = high = max(high, table[row, i])
+        for i in range(start - 1, -1, -1):
+            out[row, i] = low = min(low, table[row, i])
+    return result
+
+
 cdef int by_first(const void *a, const void *b) noexcept nogil:
     cdef double first = (<const double *>a)[0], second = (<const double *>b)[0]
     return (first > second) - (first < second)

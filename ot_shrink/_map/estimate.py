@@ -10,10 +10,11 @@ import numpy as np
 
 from ot_shrink._hierarchy.scores.protocol import Estimator, Order
 from ot_shrink._hierarchy.scores.summation import isotonic, rows_at
+from ot_shrink._kernels._grids import increasing_from
 from ot_shrink._kernels._points import normal_fit
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._laws.mixture import Mixture
-from ot_shrink._map.guards import guarded, increasing, increasing_from
+from ot_shrink._map.guards import guarded, increasing
 from ot_shrink._map.steering import steered, with_exact_null
 from ot_shrink._map.transport import Maps, limit_maps, series_maps
 from ot_shrink._noise.frame import NODE_WEIGHTS, NODES, Frame
@@ -166,7 +167,7 @@ def pushed_law(sample: Sample, knots: Floats, values: Floats) -> Cdf:
         Mixture(points.weights, points.values, scale * widths).tails(knots)[0]
         for scale in (1, 2**0.5)
     )
-    p = increasing(np.clip(2 * narrow - wide, 0, sample.count))
+    p = increasing(np.clip(2 * narrow - wide, 0, sample.count)[None])[0]
     return Cdf(values, (p - p[0]) / (p[-1] - p[0]))
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ot_shrink._kernels._grids import increasing_from
 from ot_shrink._types import Floats
 
 MAX_MOVE = 6.0  # in sigmas: noise all but never carries a row further than this
@@ -16,14 +17,5 @@ def guarded(knots: Floats, levels: Floats, values: Floats) -> Floats:
 
 
 def increasing(values: Floats) -> Floats:
-    """Return the non-decreasing sequence, along the last axis, nearest in the largest error."""
-    from_left = np.maximum.accumulate(values, axis=-1)
-    from_right = np.minimum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
-    middle: Floats = (from_left + from_right) / 2
-    return middle
-
-
-def increasing_from(values: Floats, centre: int) -> Floats:
-    """Return ``values`` held level wherever they turn back, on the way out from a column."""
-    left = np.minimum.accumulate(values[:, centre::-1], axis=1)[:, :0:-1]
-    return np.hstack([left, np.maximum.accumulate(values[:, centre:], axis=1)])
+    """Return the non-decreasing rows that are nearest in the largest error."""
+    return (increasing_from(values, 0) + increasing_from(values, values.shape[1] - 1)) / 2

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ot_shrink._floats import finite
+from ot_shrink._kernels._grids import increasing_from
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map.guards import MAX_MOVE
 from ot_shrink._map.levels import for_counts, levels_of
@@ -122,7 +123,7 @@ def _joined(
         levels, values = np.r_[0, levels], np.vstack([knots, values])
     # Far from zero, rounding can merge neighbouring knots.
     distinct = np.r_[True, knots[1:] > np.maximum.accumulate(knots)[:-1]]
-    values = np.maximum.accumulate(values[:, distinct], axis=1)
+    values = increasing_from(values.compress(distinct, 1), 0)
     spreads = np.concatenate([piece.spreads for piece in pieces])[distinct]
     return Table(
         knots[distinct], levels, values, None if (spreads == 1).all() else spreads, support

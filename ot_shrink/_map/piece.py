@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ot_shrink._floats import finite
-from ot_shrink._kernels._grids import resampled
+from ot_shrink._kernels._grids import increasing_from, resampled
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map import findings
 from ot_shrink._map.dealing import from_counts
 from ot_shrink._map.estimate import Estimate, from_moments, from_prior, from_scores, pushed_law
-from ot_shrink._map.guards import MAX_MOVE, increasing_from
+from ot_shrink._map.guards import MAX_MOVE
 from ot_shrink._map.method import Method
 from ot_shrink._noise.check import Checked, checked
 from ot_shrink._noise.dispersion import dispersion, shows_no_signal

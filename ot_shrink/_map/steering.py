@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ot_shrink._kernels._grids import Lookup, shared, slopes
+from ot_shrink._kernels._grids import Lookup, increasing_from, shared, slopes
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map.transport import Maps
 from ot_shrink._prior.prior import Prior
@@ -42,10 +42,10 @@ def steered(
     limit = MAX_SHIFT * sizes[:, None] * np.minimum(sizes[:, None] / precise, 1)
     low, high = maps.values - limit, maps.values + limit
     # A shift that varies from knot to knot is of use only to rows whose noise spans the step.
-    resolved = 1 / (1 + (slopes(knots) / sizes[:, None]) ** 4)
+    resolved = 1 / (1 + np.outer(sizes**-4, slopes(knots) ** 4))
 
     def ordered(table: Floats) -> tuple[Floats, Points]:
-        table = np.maximum.accumulate(table, axis=1) + TIE_BREAK * knots
+        table = increasing_from(table, 0) + TIE_BREAK * knots
         return table, mapped(table)
 
     def steer(table: Floats, rows: Points) -> Floats:

@@ -11,6 +11,7 @@ from ot_shrink._kernels._scores import mixture_scores
 from ot_shrink._kernels._tails import tails
 from ot_shrink._laws.mixture import Mixture
 from ot_shrink._noise.shape import Shape
+from ot_shrink._prior.family import SD, WEIGHT
 from ot_shrink._prior.prior import Prior
 from ot_shrink._types import Floats
 
@@ -24,13 +25,14 @@ class Maps(NamedTuple):
 
 def limit_maps(prior: Prior, shape: Shape, knots: Floats, sizes: Floats) -> Maps:
     """Return the Brenier map F⁻¹∘G, and the posterior mean by Tweedie's formula."""
-    laws, noisy = prior.laws_at(sizes), np.zeros((4, len(sizes), len(knots)))
+    laws, noisy = prior.laws_at(sizes), []
     for share, sd in zip(*shape, strict=True):
         variances, blurred = (sd * sizes[:, None]) ** 2, laws.copy()
-        blurred[:, 2] = np.sqrt(laws[:, 2] ** 2 + variances)
-        part = share * tails(blurred, knots).swapaxes(0, 1)
-        noisy += part[0], part[1], part[2], variances * part[3]
-    below, above, density, slope = noisy
+        blurred[:, WEIGHT] *= share
+        blurred[:, SD] = np.sqrt(laws[:, SD] ** 2 + variances)
+        noisy.append(tails(blurred, knots))
+        noisy[-1][:, 3] *= variances
+    below, above, density, slope = sum(noisy[1:], noisy[0]).swapaxes(0, 1)
     pull, odds = slope / np.maximum(density, 1e-300), _log_odds(below, above)
 
     if prior.has_trend:
@@ -61,4 +63,4 @@ def _quantiles(law: Floats, log_odds: Floats, knots: Floats) -> Floats:
 
 
 def _log_odds(below: Floats, above: Floats) -> Floats:
-    return np.log(np.maximum(below, 1e-300)) - np.log(np.maximum(above, 1e-300))
+    return np.log((below + 1e-300) / (above + 1e-300))

@@ -49,9 +49,9 @@ def likelier_noise(noise: Noise, bins: Bins, fits: list[Fit]) -> tuple[Noise, No
         return best(refits).evidence - leader.evidence
 
     z = (bins.values - bins.normal[0]) / np.sqrt(bins.scale**2 + bins.variances)
-    cubes = Points(z**3 - 3 * z, bins.weights)
+    cubes = Points(z * (z**2 - 3), bins.weights)
     skew = cubes.mean * math.sqrt(bins.count / (cubes.variance + 1e-9))
-    long_tailed = bins.average(z**4) > 3 * bins.average(z**2) ** 2
+    long_tailed = bins.average((z**2) ** 2) > 3 * bins.average(z**2) ** 2
     growth_cost, tails_cost = LONG_TAILED_COSTS if long_tailed else COSTS
     growths, gains = [0.0], [0.0]
     for growth in GROWTHS if abs(skew) > SKEWED else ():

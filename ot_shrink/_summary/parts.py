@@ -43,8 +43,9 @@ def split(sample: Sample) -> list[Part]:
     starts = _group_starts(sample)
     if sample.sigmas.max() / STRAY_RATIO > sample.sigmas.min():
         groups = (sample[start:stop] for start, stop in pairwise([*starts, len(sample)]))
-        sample = sample[~np.concatenate([_harmful_strays(group) for group in groups])]
-        starts = _group_starts(sample)
+        if (strays := np.concatenate([_harmful_strays(group) for group in groups])).any():
+            sample = sample[~strays]
+            starts = _group_starts(sample)
 
     starts = _with_valleys(sample, starts)
     dense = _are_dense(sample, starts)

@@ -32,6 +32,8 @@ class Points:
     def __getitem__(self, points: Any) -> Self:
         if isinstance(points, np.ndarray) and points.dtype == bool:
             points = points.nonzero()[0]
+            if len(points) == len(self):
+                return self
         return type(self)(*[getattr(self, name)[points] for name in self.__match_args__])
 
     def sorted(self) -> Self:
