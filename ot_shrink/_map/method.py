@@ -119,6 +119,11 @@ class Method:
         """Whether the map breaks down once noise explains all of the spread, as a series does."""
         return not (self.has_prior and self.order in ("auto", math.inf))
 
+    @property
+    def checks_noise(self) -> bool:
+        """Whether the stated noise is checked against the data."""
+        return self.has_prior and self.order != 0 and self.kind.is_gaussian
+
     def require_suitable(self, sample: Sample) -> None:
         """Refuse unequal noise if the estimator cannot allow for it."""
         sigmas = sample.sigmas[sample.sigmas > 0]

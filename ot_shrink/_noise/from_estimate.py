@@ -19,8 +19,6 @@ FEWEST_ROWS = 20  # with fewer, sigma could follow y by chance
 ORIGINS = np.geomspace(1e-4, 3, 14)  # from the data's ends to a and b, as shares of the range
 ONE_EVENT = 2.5  # in its own sigmas: the least count lies within this of a count of 0
 GRID = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2  # over the data's range
-# On it, log(y − a) for each origin a, and then log(b − y) for each b.
-TERMS = np.log(np.vstack([GRID + ORIGINS[:, None], 1 - GRID + ORIGINS[:, None]]))
 PLAIN_EVIDENCE = 12.0  # in log likelihood
 EXPLAINED = 0.25  # the least share of the variance of log sigma
 CURVED = 0.04  # the least share of what a curve that bends upward leaves, which g explains
@@ -39,7 +37,8 @@ def scale_of_errors(sample: Sample, *, contradicted: bool) -> Scale | None:
     if sample.count < FEWEST_ROWS - 0.5 or variance < 1e-3 or high - low < 1e-3:
         return None
     t, shares = (sample.values - low) / (high - low), sample.weights / sample.count
-    log_g = _best_pair(*shared(t, np.array([shares, shares * logs]), GRID))
+    sums = shared(t, shares * np.array([np.ones(len(t)), t, logs]), GRID)
+    log_g = _best_curve(*sums[:, sums[0] > 0])
     left = float(shares @ (logs - np.interp(t, GRID, log_g)) ** 2) + 1e-12
     explained = 1 - left / variance
     if explained < EXPLAINED or sample.count * math.log(variance / left) < 2 * PLAIN_EVIDENCE:
@@ -82,20 +81,25 @@ def with_zero_counts(noisy: Sample, exact: Sample) -> tuple[Sample, Sample]:
     return both.with_sigmas(both.sigmas), exact[~zeros]
 
 
-def _best_pair(shares: Floats, logs: Floats) -> Floats:
-    """Regress log sigma on one term of each half, given the sums on the grid. Return the fit there.
+def _best_curve(shares: Floats, places: Floats, logs: Floats) -> Floats:
+    """Return log g on the grid, given sums over the rows near each of its points.
 
-    Neither power may be negative.
+    Log sigma is regressed on log(y − a) and log(b − y), for each pair of origins. Neither power
+    may be negative.
     """
-    terms = TERMS - (TERMS @ shares)[:, None]
-    gram, cross, k = terms * shares @ terms.T, terms @ logs, len(ORIGINS)
+    t, k = places / shares, len(ORIGINS)
+    terms = np.log(np.vstack([t + ORIGINS[:, None], 1 - t + ORIGINS[:, None]]))
+    means = terms @ shares
+    terms -= means[:, None]
+    gram, cross = terms * shares @ terms.T, terms @ logs
     aa, bb, ab = np.diag(gram)[:k, None], np.diag(gram)[k:], gram[:k, k:]
     a, b = cross[:k, None], cross[k:]
     p = np.maximum((a * bb - b * ab) / (aa * bb * (1 + 1e-9) - ab**2), 0)
     q = np.maximum((b - p * ab) / bb, 0)
     p = np.maximum((a - q * ab) / aa, 0)
     i, j = np.unravel_index(np.argmax(p * a + q * b), p.shape)
-    return np.asarray(p[i, j] * terms[i] + q[i, j] * terms[k + j])
+    rise, fall = np.log(GRID + ORIGINS[i]) - means[i], np.log(1 - GRID + ORIGINS[j]) - means[k + j]
+    return np.asarray(p[i, j] * rise + q[i, j] * fall)
 
 
 def _left_by_parabola(t: Floats, logs: Floats, shares: Floats) -> float:

@@ -2,6 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import nnls
+
+from ot_shrink._input.rows import checked_rows
+from ot_shrink._noise.from_estimate import GRID, ORIGINS, scale_of_errors
+from ot_shrink._summary.passes import LocalSource, summarise
 
 N = 3000
 
@@ -92,3 +97,22 @@ def test_honest_errors_that_follow_the_signal_are_a_trend(outcome, rng):
     found = outcome(x + se * rng.normal(size=N), se)
     assert "follow the estimates" not in found.noted
     assert "its mean rises" in found.noted
+
+
+def test_the_curve_on_the_grid_is_the_regression_on_all_points(rng):
+    """A long tail crowds the rows into the grid's first few steps."""
+    y = (0.1 + rng.pareto(3, N)) * rng.lognormal(0, 0.25, N)
+    sample = summarise(LocalSource(checked_rows(y, y / 4), 1))
+    t, root = (sample.values - y.min()) / np.ptp(y), np.sqrt(sample.weights)
+
+    def terms(at, a, b):
+        return np.column_stack([np.log(at + a), np.log(1 - at + b), at**0, -(at**0)])
+
+    fits = {
+        (a, b): nnls(root[:, None] * terms(t, a, b), root * np.log(sample.sigmas))
+        for a in ORIGINS
+        for b in ORIGINS
+    }
+    best = min(fits, key=lambda pair: fits[pair][1])
+    found = np.log(scale_of_errors(sample, contradicted=False).spreads)
+    assert np.ptp(found - terms(GRID, *best) @ fits[best][0]) < 0.02
