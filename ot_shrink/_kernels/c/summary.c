@@ -15,7 +15,7 @@ typedef struct {
 INLINED void extend(Lanes *e, vec y, vec sigma, vec weight, int per_row)
 {
     vec_mask usable = y == y;
-    e->invalid |= (y == INFINITY) | (y == -INFINITY);
+    e->invalid |= magnitude(y) == INFINITY;
     if (per_row) {
         e->invalid |= (sigma < 0.0) & (sigma > -INFINITY);
         e->invalid |= (weight < 0.0) | (weight == INFINITY) | (weight != weight);
@@ -30,10 +30,10 @@ INLINED void extend(Lanes *e, vec y, vec sigma, vec weight, int per_row)
     e->weight += choose(usable, weight, splat(0.0));
 }
 
-INLINED Extent extent_of(const double *y, const double *sigma, const double *weight,
-                         ptrdiff_t n, int per_row)
+INLINED Extent extent_of(const double *y, const double *sigma, const double *weight, ptrdiff_t n)
 {
     const vec one = splat(1.0), top = splat(INFINITY);
+    const int per_row = sigma || weight;
     Lanes lanes = {top, top, top, splat(-0.0), splat(0.0), (vec_mask){0}};
     ptrdiff_t i = 0;
     for (; i + LANES <= n; i += LANES) {
@@ -65,7 +65,9 @@ INLINED Extent extent_of(const double *y, const double *sigma, const double *wei
 Extent OTS_NAME(measure_extent)(const double *y, const double *sigma, const double *weight,
                                 ptrdiff_t n)
 {
-    return sigma || weight ? extent_of(y, sigma, weight, n, 1) : extent_of(y, NULL, NULL, n, 0);
+    if (weight)
+        return extent_of(y, sigma, weight, n);
+    return sigma ? extent_of(y, sigma, NULL, n) : extent_of(y, NULL, NULL, n);
 }
 
 /* ---- Second pass: moments on cells ---- */
@@ -74,19 +76,27 @@ Extent OTS_NAME(measure_extent)(const double *y, const double *sigma, const doub
  * lie on a boundary, where rounding would decide their class. */
 static const double CLASS_STRETCH = 1.0471975511965976;
 
+static const double LAST_STEP = 0x1.cp255; /* where the last of the classes starts */
+
 static inline double power_of_two(int exponent)
 {
     return from_bits((uint64_t)(exponent < -1022 ? 1 : exponent + 1023) << 52);
 }
 
 /* floor(t), but never -0. The baseline of x86 has no instruction for it. */
-static inline double rounded_down(double t)
+static inline vec rounded_down(vec t)
 {
-    if (LANES > 2)
-        return floor(t) + 0.0;
-    const double shifter = copysign(0x1p52, t);
-    const double nearest = fabs(t) < 0x1p52 ? (t + shifter) - shifter : t;
-    return nearest - (nearest > t ? 1.0 : 0.0);
+#if LANES == 2
+    const vec shifter = choose(t < 0.0, splat(-0x1p52), splat(0x1p52));
+    const vec nearest = choose(magnitude(t) < 0x1p52, (t + shifter) - shifter, t);
+    return nearest - choose(nearest > t, splat(1), splat(0));
+#elif LANES == 4
+    return _mm256_floor_pd(t) + 0.0;
+#elif LANES == 8
+    return _mm512_roundscale_pd(t, _MM_FROUND_TO_NEG_INF) + 0.0;
+#else
+    return floor(t) + 0.0;
+#endif
 }
 
 /* Compares bits, which takes fewer instructions than comparing numbers. */
@@ -98,16 +108,16 @@ static inline int level_of(const CellTable *table, int noise_class)
     return octave > table->floor ? octave : table->floor;
 }
 
-/* Neighbouring cells get neighbouring slots, and each class a stretch of some 4,000, so the
- * bulk of the data never collides. */
-static inline uint32_t first_slot(double index, int noise_class, uint32_t slot_mask)
+/* A number whose low bits are the first slot to try. Neighbouring cells get neighbouring slots, and
+ * each class a stretch of some 4,000, so the bulk of the data never collides. */
+static inline vec home_of(vec index, vec noise_class)
 {
-    return ((uint32_t)bits_of(index + 0x1.8p52) + (uint32_t)noise_class * 4129u) & slot_mask;
+    return index + (noise_class * 4129 + 0x1.8p52);
 }
 
 static Cell *find_or_insert(CellTable *table, double index, int noise_class)
 {
-    uint32_t slot = first_slot(index, noise_class, table->mask);
+    uint32_t slot = bits_of(LANE(home_of(splat(index), splat(noise_class)), 0)) & table->mask;
     uint64_t key = bits_of(index) + (uint64_t)noise_class;
     uint32_t stride = (uint32_t)(((key ^ key >> 32) * 0x9e3779b97f4a7c15u) >> 40) | 1;
     for (; table->slots[slot]; slot = (slot + stride) & table->mask) {
@@ -126,7 +136,7 @@ static void absorb(CellTable *table, Cell from)
 {
     int noise_class = (int)from.noise_class;
     double a = power_of_two((int)from.level - level_of(table, noise_class));
-    double index = rounded_down(from.index * a), b = (from.index * a - index) + (a - 1) / 2;
+    double index = floor(from.index * a) + 0.0, b = (from.index * a - index) + (a - 1) / 2;
     double m0 = from.moments[0], m1 = a * from.moments[1], m2 = a * a * from.moments[2];
     Cell *to = find_or_insert(table, index, noise_class);
     to->moments[0] += m0;
@@ -167,44 +177,43 @@ static inline void add_powers(double *moments, double w, double u)
 #endif
 }
 
-/* A vectorised loop finds each row's cell; a scalar one then adds the row to it. */
+/* A loop over vectors finds each row's cell; a scalar one then adds the row to it. */
 INLINED void add_batch(CellTable *table, const double *y, const double *sigma, const double *weight)
 {
     double index[CELL_BATCH], classes[CELL_BATCH], offset[CELL_BATCH], variance[CELL_BATCH];
-    uint32_t slot[CELL_BATCH];
+    double home[CELL_BATCH];
     const double origin = table->origin, per_unit = 1 / table->unit;
     const double per_width = 1 / ldexp(table->base_width, table->floor);
-    const int floor_level = table->floor;
-    const uint32_t slot_mask = table->mask;
+    const double narrowest = ldexp(1, table->floor);
 
-    for (int i = 0; i < CELL_BATCH; i++) {
-        const double w = weight ? weight[i] : 1.0;
-        double t = (y[i] - origin) * per_width;
-        int noise_class = 1;
+    for (int i = 0; i < CELL_BATCH; i += LANES) {
+        const vec w = weight ? load(weight + i) : splat(1);
+        vec t = (load(y + i) - origin) * per_width, noise_class = splat(1);
         if (sigma) {
-            const double ratio = fabs(sigma[i]) * per_unit;
-            int steps = (int)(bits_of(ratio * CLASS_STRETCH) >> (52 - CLASS_BITS));
-            steps -= 1023 << CLASS_BITS;
-            steps = steps < 0 ? 0 : steps > CLASSES - 2 ? CLASSES - 2 : steps;
-            int above_floor = (steps >> CLASS_BITS) - floor_level;
-            t *= power_of_two(above_floor > 0 ? -above_floor : 0);
-            t = fabs(sigma[i]) < INFINITY ? t : NAN;
-            noise_class = sigma[i] > 0 ? steps + 1 : 0;
-            classes[i] = noise_class, variance[i] = w * ratio * ratio;
+            /* The exponent of `steps` is the octave, and its next bits the class within that. */
+            const vec noise = load(sigma + i), ratio = magnitude(noise) * per_unit;
+            const vec steps = smaller(larger(ratio * CLASS_STRETCH, splat(1)), splat(LAST_STEP));
+            t *= smaller(narrowest / power_below(steps), splat(1));
+            t += noise - noise; /* NaN unless sigma is finite */
+            noise_class = leading_bits(steps, 12 + CLASS_BITS) - ((1023 << CLASS_BITS) - 1);
+            noise_class = choose(noise > 0.0, noise_class, splat(0));
+            store(classes + i, noise_class), store(variance + i, w * ratio * ratio);
         }
-        t = w > 0 ? t : NAN;
-        index[i] = rounded_down(t);
-        slot[i] = first_slot(index[i], noise_class, slot_mask);
-        offset[i] = t - index[i] - 0.5;
+        if (weight)
+            t = choose(w > 0.0, t, splat(NAN));
+        const vec whole = rounded_down(t);
+        store(index + i, whole), store(offset + i, t - whole - 0.5);
+        store(home + i, home_of(whole, noise_class));
     }
 
     Cell *const cells = table->cells, *guess[CELL_BATCH];
     const int32_t *const slots = table->slots;
+    const uint32_t mask = table->mask;
     if (sigma) /* many classes have too many cells for the first cache */
         BY_LINES(i, CELL_BATCH, fetch_ahead(sigma + line))
-            guess[i] = cells + slots[slot[i]], PREFETCH(guess[i]);
+            guess[i] = cells + slots[bits_of(home[i]) & mask], PREFETCH(guess[i]);
     BY_LINES(i, CELL_BATCH, fetch_ahead(y + line)) {
-        Cell *cell = sigma ? guess[i] : cells + slots[slot[i]];
+        Cell *cell = sigma ? guess[i] : cells + slots[bits_of(home[i]) & mask];
         if (SELDOM(differ(&cell->index, index + i) ||
                    (sigma && differ(&cell->noise_class, classes + i)))) {
             if (isnan(index[i]))

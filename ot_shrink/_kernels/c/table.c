@@ -14,7 +14,7 @@ static inline uint32_t whole(double shifted) { return (uint32_t)bits_of(shifted)
 
 static inline vec held(vec x, vec low, vec high) { return smaller(high, larger(low, x)); }
 
-static inline vec key_of(vec x, int is_sigma) { return is_sigma ? leading_bits(x) : x; }
+static inline vec key_of(vec x, int is_sigma) { return is_sigma ? leading_bits(x, 52) : x; }
 
 static inline vec bucket_of(const Guide *guide, vec key)
 {

@@ -58,8 +58,14 @@ static inline vec shift_bits(vec v, int places) { return (vec)((vec_bits)v << pl
 
 static inline vec magnitude(vec v) { return (vec)((vec_bits)v & (UINT64_MAX >> 1)); }
 
-/* 2^52 plus the first 52 bits, read as a whole number. */
-static inline vec leading_bits(vec v) { return (vec)((vec_bits)v >> 12 | bits_of(0x1p52)); }
+/* The power of 2 at or below a positive, normal v. */
+static inline vec power_below(vec v) { return (vec)((vec_bits)v & bits_of(INFINITY)); }
+
+/* The first `count` <= 52 bits, read as a whole number. */
+static inline vec leading_bits(vec v, int count)
+{
+    return (vec)((vec_bits)v >> (64 - count) | bits_of(0x1p52)) - 0x1p52;
+}
 
 #else
 
@@ -74,7 +80,9 @@ static inline vec shift_bits(vec v, int places) { return from_bits(bits_of(v) <<
 
 static inline vec magnitude(vec v) { return fabs(v); }
 
-static inline vec leading_bits(vec v) { return from_bits(bits_of(v) >> 12 | bits_of(0x1p52)); }
+static inline vec power_below(vec v) { return from_bits(bits_of(v) & bits_of(INFINITY)); }
+
+static inline vec leading_bits(vec v, int count) { return (double)(bits_of(v) >> (64 - count)); }
 
 #endif
 
