@@ -67,7 +67,7 @@ class Regression:
                     total += part
         usable = np.isfinite(sigma) & ~np.isnan(y)
         with np.errstate(over="ignore"):
-            sizes = np.where(usable, np.minimum(sigma / self.unit, FAR), 1)
+            sizes = np.minimum(np.where(usable, sigma, self.unit) / self.unit, FAR)
         values = self.standard(np.where(usable, y, self.centre))
         if kind.is_exact:
             frame = Frame(kind, self.centre, self.unit)

@@ -54,3 +54,11 @@ def test_an_integer_na_is_no_group():
     with pytest.warns(ots.FitWarning, match="groups holds -2147483648"):
         found = ots.group_means([1, 2, 4, 7, 9], [1, 1, 2, 2, NA])
     assert found.labels.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("column", range(3), ids=["y", "sigma", "covariate"])
+def test_a_double_na_draws_no_warning_though_it_is_a_signalling_nan(column):
+    table = np.array([Y, np.full(60, 3), Y + np.random.default_rng(1).normal(0, 9, 60)])
+    table.view(np.uint64)[column, 0] = 0x7FF00000000007A2
+    values = ots.denoise(table[0], table[1], covariates=table[2])
+    assert np.isnan(values).tolist() == [column < 2] + [False] * 59
