@@ -14,7 +14,7 @@ from ot_shrink._input.rows import Block
 from ot_shrink._laws.cdf import Cdf
 from ot_shrink._map.findings import collapse
 from ot_shrink._map.levels import levels_of
-from ot_shrink._map.method import Method
+from ot_shrink._map.method import Method, in_plain_words
 from ot_shrink._map.model import Model, fit_model
 from ot_shrink._map.piece import fitted_piece
 from ot_shrink._map.table import Table
@@ -150,17 +150,18 @@ def _described(regression: Regression) -> Note:
     def listed(matters: bool) -> str:
         names = [f"{t.name!r:.60}" for t in regression.terms if t.matters == matters]
         rest = len(names) - MOST_NAMED
-        return ", ".join(names[:MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
+        text = ", ".join(names[:MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
+        return text and f"the covariate{'s' * (len(names) > 1)} {text}"
 
     used, unused = listed(True), listed(False)
-    said = [f"The signal's mean follows the covariates {used}."] if used else []
-    said += [f"Left out, for want of evidence: the covariates {unused}."] if unused else []
+    said = [f"The signal's mean follows {used}."] if used else []
+    said += [f"Left out, for want of evidence: {unused}."] if unused else []
     return Note(" ".join(said))
 
 
 def _of_residuals(residuals: Model, inner: Kind, kind: Kind) -> list[Note]:
     """Return the notes on the residuals. That they show no signal is here no cause for doubt."""
-    law = residuals.detail.removeprefix("signal law: ").removesuffix(" signal")
+    law = in_plain_words(residuals.detail).removesuffix(" signal")
     notes = [Note(f"The law of what the covariates leave is {law}.")]
     notes += [Note(kind.described)] if kind.described else []
     explained = Note("The covariates and the noise explain all of the spread of y.")

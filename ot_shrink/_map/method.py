@@ -101,9 +101,7 @@ class Method:
             return (
                 f"The map is the series of order {order:g}, from {self.scores} scores ({detail})."
             )
-        law = detail.removeprefix("signal law: ")
-        for term, words in PLAIN_WORDS.items():
-            law = law.replace(term, words)
+        law = in_plain_words(detail)
         if self.order == "auto":
             return f"The values follow the fitted law of the signal, which is {law}."
         name = "limit map" if order == math.inf else f"series of order {order:g}"
@@ -149,3 +147,11 @@ def _checked_order(order: object, scores: str) -> Order:
             f"scores={DEFAULT!r}, or a finite order"
         )
     return math.inf
+
+
+def in_plain_words(detail: str) -> str:
+    """Return the law that a fit's ``detail`` names, as a note should put it."""
+    law = detail.removeprefix("signal law: ")
+    for term, words in PLAIN_WORDS.items():
+        law = law.replace(term, words)
+    return law
