@@ -19,11 +19,13 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 napoleon_custom_sections = ["Returns"]  # which are prose here
+strip_signature_backslash = True  # for the trailing underscores of scikit-learn
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_static_path = html_css_files = ["site.css"]
 html_show_copyright = html_show_sphinx = html_copy_source = False
+html_show_search_summary = False  # a site that is opened from the disk cannot fetch them
 
 
 def add_contents(app, name, source):

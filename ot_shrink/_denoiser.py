@@ -56,12 +56,12 @@ class Denoiser:
 
     @property
     def order(self) -> float:
-        """The order K in use: an int, or ``math.inf`` for the limit map."""
+        """The order K in use, which is ``math.inf`` for the limit map."""
         return self._state.model.order
 
     @property
     def scores(self) -> str:
-        """The estimator in use: ``"kde"``, ``"matching"`` or ``"mixture"``."""
+        """The estimator in use, one of ``"kde"``, ``"matching"`` and ``"mixture"``."""
         return self._state.method.scores
 
     @property

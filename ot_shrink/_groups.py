@@ -32,7 +32,7 @@ class GroupMeans:
 
     @cached_property
     def noise(self) -> Records | Floats:
-        """The noise of the means, to pass as ``sigma``: its size, growth with the level and skew.
+        """The noise of the means, with its growth and skew, to pass as ``sigma``.
 
         A result that `group_means` did not make has no records, and gives its standard errors.
         """

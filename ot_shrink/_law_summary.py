@@ -33,11 +33,13 @@ class Summary:
 
     Attributes
     ----------
-    mean, sd : Figure
+    mean : Figure
+    sd : Figure
     null_share : Figure or None
         The share that is exactly the fit's null, if it has one. Signals too near the null to be
         told from it count too, so read this as an upper bound.
-    quantiles, share_above : mapping from float to Figure
+    quantiles : mapping from float to Figure
+    share_above : mapping from float to Figure
     level : float
         The confidence of each interval.
     """
