@@ -1,6 +1,7 @@
 """The command as a real process."""
 
 import gzip
+import os
 import signal
 import subprocess
 import sys
@@ -91,3 +92,15 @@ def test_warnings_are_shown_when_the_reader_stops_early():
         process.stdout.close()
         assert b"left out" in process.communicate(b"A title\n" + TABLE)[1]
     assert process.returncode == 0
+
+
+def test_pause_loses_no_rows_though_python_is_unbuffered():
+    arguments = [sys.executable, "-u", *COMMAND[1:], *DENOISE]
+    with subprocess.Popen(arguments, stdin=PIPE, stdout=PIPE, stderr=PIPE) as process:
+        process.stdin.write(TABLE)
+        process.stdin.close()
+        first = process.stdout.readline(), process.stdout.readline()  # now it is in mid-write
+        process.send_signal(signal.SIGSTOP)
+        os.waitpid(process.pid, os.WUNTRACED)
+        process.send_signal(signal.SIGCONT)
+        assert len([*first, *process.stdout]) == TABLE.count(b"\n")

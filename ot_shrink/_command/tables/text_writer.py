@@ -1,7 +1,9 @@
 """Writing delimited text. Cells that came from text are written as they stood."""
 
 import codecs
+import io
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path, PurePath
@@ -28,8 +30,11 @@ def write_text(table: Table, path: Path, name: str) -> None:
 
 
 def print_table(table: Table, stream: IO[bytes]) -> None:
-    _write(table, stream, replace(_style(table, ""), needs_bom=False))
-    stream.flush()
+    with ExitStack() as stack:
+        if isinstance(stream, io.FileIO):  # as under `python -u`: its writes may stop short
+            stream = stack.enter_context(open(stream.fileno(), "wb", closefd=False))
+        _write(table, stream, replace(_style(table, ""), needs_bom=False))
+        stream.flush()
 
 
 def _style(table: Table, suffix: str) -> TextStyle:
