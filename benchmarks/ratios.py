@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 
 import ot_shrink as ots
 from ot_shrink._kernels import _cpu
+from ot_shrink._posterior.smooth import patches_of
 
 
 def least_times(ours, peer, repeats):
@@ -155,6 +156,7 @@ def answers(repeats):
         denoiser = ots.fit(y, sigma, null=0, workers=1)
 
         def ours(denoiser=denoiser, y=y, sigma=sigma):
+            patches_of.cache_clear()  # so that each timing pays for its own interpolants
             posterior = denoiser.posterior(y, sigma)
             return posterior.mean(), posterior.std(), posterior.interval(), posterior.lfsr()
 

@@ -18,13 +18,14 @@ from ot_shrink._noise.kinds.stated import Given
 from ot_shrink._posterior.ranks import Ranks
 from ot_shrink._posterior.rows import RowModel
 from ot_shrink._posterior.s_values import SValues
+from ot_shrink._posterior.smooth import Smooth
 from ot_shrink._row_inputs import Expected, columns
 from ot_shrink._types import Floats, Seed
 
 if TYPE_CHECKING:
     from ot_shrink._denoiser import Denoiser
 
-TASK_ROWS = 1 << 14  # a thread's share: some tens of milliseconds
+TASK_ROWS = 1 << 16  # a thread's share: some tens of milliseconds
 
 Question: TypeAlias = Callable[..., Floats]  # of a `RowModel`, y, sigma and perhaps a third column
 
@@ -73,8 +74,8 @@ class Posterior:
     def std(self) -> Any:
         """Return each row's standard deviation."""
         if self._link.kind.is_linked:
-            return self._answer(partial(_std_of_signal, self._link))
-        return self._answer(RowModel.std)
+            return self._answer(Smooth(_StdOfSignal(self._link)))
+        return self._answer(Smooth(RowModel.std))
 
     def interval(self, level: float = 0.9) -> tuple[Any, Any]:
         """Return ``(low, high)``, which hold a row's signal with this chance. Tails are equal."""
@@ -87,6 +88,9 @@ class Posterior:
 
     def quantile(self, q: Any) -> Any:
         """Return the least x whose `cdf` reaches ``q``: one number, or one for each row."""
+        if isinstance(q, float) and 0 < q < 1:
+            smooth = Smooth(RowModel.quantile, (q,), positive=False)
+            return self._answer(partial(_composed, self._link.signals, smooth))
         return self._answer(partial(_composed, self._link.signals, RowModel.quantile), q=q)
 
     def sample(self, size: int, *, rng: Seed = None) -> Floats:
@@ -103,14 +107,14 @@ class Posterior:
 
     def null_probability(self) -> Any:
         """Return the chance that each row's signal is exactly the fit's null."""
-        return self._answer(partial(_at_null, self._null("null_probability")))
+        return self._answer(self._chance(_at_null, "null_probability"))
 
     def lfsr(self) -> Any:
         """Return the local false sign rate: the chance of not being on the likelier side.
 
         The sides are those of the fit's null, and the null itself is on neither.
         """
-        return self._answer(partial(_false_sign_rate, self._null("lfsr")))
+        return self._answer(self._chance(_false_sign_rate, "lfsr"))
 
     def s_value(self) -> Any:
         """Return the mean `lfsr` of these rows that are at least as sure of their sign as each.
@@ -118,7 +122,7 @@ class Posterior:
         Of the rows with an s-value of at most 0.05, about 5% have the wrong sign or none. Since it
         looks at all the rows, a Dask collection is read once at this call.
         """
-        rate = partial(_false_sign_rate, self._null("s_value"))
+        rate = self._chance(_false_sign_rate, "s_value")
         rates = self._answer(rate)
         table = SValues.of(_blocks(rates))
         if is_dask(rates):
@@ -139,13 +143,14 @@ class Posterior:
         """Return 1 − `cdf`, without its rounding."""
         return self._answer(partial(_above, self._link), x=x)
 
-    def _null(self, asker: str) -> float:
+    def _chance(self, question: Question, asker: str) -> Question:
+        """Return a ``question`` of a chance at the null, which interpolation cannot take past 1."""
         if (null := self._link.working_support.null) is None:
             raise ValueError(
                 f"{asker} needs a fit with a null; fit again with null=0. Without one, signals "
                 "that are exactly 0 would be extra signs, and many of the signs would be false"
             )
-        return null
+        return partial(_composed, partial(np.minimum, 1.0), Smooth(question, (null,)))
 
     def _answer(self, question: Question, **extra: Any) -> Any:
         """Ask of each row. At most one further column, or number, may be given."""
@@ -212,8 +217,14 @@ def _mean_of_signal(link: Link, model: RowModel, y: Floats, sigma: Floats) -> Fl
     return link.signal_support.held(model.mean_of(link.signals, y, sigma))
 
 
-def _std_of_signal(link: Link, model: RowModel, y: Floats, sigma: Floats) -> Floats:
-    return model.std_of(link.signals, y, sigma)
+@dataclass(frozen=True)
+class _StdOfSignal:
+    """Unlike partial functions, two of these are equal, and so share their interpolant."""
+
+    link: Link
+
+    def __call__(self, model: RowModel, y: Floats, sigma: Floats) -> Floats:
+        return model.std_of(self.link.signals, y, sigma)
 
 
 def _at_most(link: Link, model: RowModel, y: Floats, sigma: Floats, x: Floats) -> Floats:
@@ -225,13 +236,13 @@ def _above(link: Link, model: RowModel, y: Floats, sigma: Floats, x: Floats) -> 
     return np.asarray(model.masses(y, sigma, link.working(x))[2])
 
 
-def _at_null(null: float, model: RowModel, y: Floats, sigma: Floats) -> Floats:
-    return np.asarray(model.masses(y, sigma, np.full(len(y), null))[1])
+def _at_null(model: RowModel, y: Floats, sigma: Floats, null: Floats) -> Floats:
+    return np.asarray(model.masses(y, sigma, null)[1])
 
 
-def _false_sign_rate(null: float, model: RowModel, y: Floats, sigma: Floats) -> Floats:
-    below, at, above = model.masses(y, sigma, np.full(len(y), null))
-    return np.asarray(np.minimum(at + np.minimum(below, above), 1))
+def _false_sign_rate(model: RowModel, y: Floats, sigma: Floats, null: Floats) -> Floats:
+    below, at, above = model.masses(y, sigma, null)
+    return np.asarray(at + np.minimum(below, above))
 
 
 def _composed(then: Callable[[Floats], Floats], question: Question, *given: Any) -> Floats:

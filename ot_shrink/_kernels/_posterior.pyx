@@ -5,6 +5,8 @@ import numpy as np
 from ot_shrink._kernels._cpu import active_path
 
 cdef extern from "posterior.h" nogil:
+    enum: PADDING
+
     ctypedef struct Model:
         const double *laws
         const double *shares
@@ -12,7 +14,8 @@ cdef extern from "posterior.h" nogil:
         int sizes, components, normals
 
     void update(
-        int, const Model *, const double *, const double *, const double *, Py_ssize_t, double *
+        int, const Model *, const double *, const double *, const double *, Py_ssize_t, double *,
+        double *,
     )
     void row_tails(int, const double *, Py_ssize_t, int, const double *, double *)
     void row_quantiles(int, const double *, Py_ssize_t, int, const double *, double *, double *)
@@ -30,12 +33,15 @@ def posteriors(
     """Return the block of these rows."""
     result = np.empty((y.shape[0], 3, laws.shape[2] * shares.shape[0]))
     cdef double[:, :, ::1] block = result
+    cdef double[::1] work = np.empty(block.shape[2])
     cdef Model model = Model(
         &laws[0, 0, 0], &shares[0], &sds[0], laws.shape[0], laws.shape[2], shares.shape[0]
     )
     cdef int path = active_path()
     with nogil:
-        update(path, &model, &y[0], &sizes[0], &positions[0], y.shape[0], &block[0, 0, 0])
+        update(
+            path, &model, &y[0], &sizes[0], &positions[0], y.shape[0], &work[0], &block[0, 0, 0]
+        )
     return result
 
 
@@ -52,7 +58,7 @@ def tails(const double[:, :, ::1] block, const double[::1] x):
 def quantiles(const double[:, :, ::1] block, const double[::1] mass):
     """Return the x that has each row's ``mass`` below it, or above it if that is negative."""
     result = np.empty(block.shape[0])
-    cdef double[::1] x = result, work = np.empty(3 * block.shape[2])
+    cdef double[::1] x = result, work = np.empty(3 * (block.shape[2] + PADDING))
     cdef int path = active_path()
     with nogil:
         row_quantiles(

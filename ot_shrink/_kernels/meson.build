@@ -5,6 +5,7 @@ kernels = [
   'table',
   'tails',
   'posterior',
+  'patches',
   'counts',
   'bell',
   'scores',

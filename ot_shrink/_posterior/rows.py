@@ -18,7 +18,7 @@ from ot_shrink._posterior.region import Region
 from ot_shrink._prior.support import Support
 from ot_shrink._types import Floats, Indices
 
-BLOCK_CELLS = 1 << 15  # rows times components: a block then stays in the processor's cache
+BLOCK_CELLS = 1 << 17  # rows times components: a block then stays in the processor's last cache
 FAR = 10.0  # in sigmas: a bound this far from a row holds nothing back
 
 
