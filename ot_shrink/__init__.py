@@ -13,6 +13,7 @@ from ot_shrink._hierarchy.scores.matching import score_matching
 from ot_shrink._hierarchy.scores.plug_in import kde_scores
 from ot_shrink._hierarchy.series.bell import partial_bell
 from ot_shrink._hierarchy.series.expansions import g_terms, h_terms, transport_series
+from ot_shrink._input.vectors import Covariance
 from ot_shrink._laws.gaussian_mixture import GaussianMixture
 from ot_shrink._noise.kinds.binomial import Binomial
 from ot_shrink._noise.kinds.laplace import Laplace
@@ -27,6 +28,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Binomial",
+    "Covariance",
     "Denoiser",
     "FitWarning",
     "GaussianMixture",

@@ -11,13 +11,14 @@ from ot_shrink._denoiser import Denoiser
 from ot_shrink._input.covariates import Covariates
 from ot_shrink._input.options import thread_count
 from ot_shrink._input.series import is_dask
+from ot_shrink._input.vectors import Vectors, is_vectors
 from ot_shrink._map.method import Method
 from ot_shrink._map.model import fit_model
 from ot_shrink._map.refits import kept_for_refits
 from ot_shrink._noise.kinds.kind import GAUSSIAN, Kind
 from ot_shrink._noise.kinds.stated import Given
 from ot_shrink._noise.selection import REPEATED
-from ot_shrink._notes import FitWarning
+from ot_shrink._notes import FitWarning, Note
 from ot_shrink._row_inputs import require_within
 from ot_shrink._state import State
 from ot_shrink._summary.passes import LocalSource, Source, summarise
@@ -65,6 +66,9 @@ def denoise(
     [-1.  1.]
     """
     method = Method.checked(scores, order, trend, null, bounds)
+    if is_vectors(y, sigma):
+        joint = _fit_vectors(y, sigma, covariates, sampling_weights, weights, workers, method)
+        return joint(y, sigma)
     given = _given(sigma, covariates, sampling_weights)
     denoiser = _fit(y, given, weights, workers, method, lasting=False)
     return denoiser._values(y, replace(given, kind=denoiser._state.method.kind, sampling=None))
@@ -88,13 +92,16 @@ def fit(
 
     Parameters
     ----------
-    y : array-like, Series or Dask collection
-        One-dimensional noisy estimates. Missing ones are left out.
+    y : array-like, Series, DataFrame or Dask collection
+        Noisy estimates. Missing ones are left out. With shape (n, d), each row is a vector, and
+        the map restores the joint law of up to 16 columns.
     sigma : number, array-like or noise
         The standard deviation of Gaussian noise: one number, or one for each row. Or another kind
-        of noise: `Binomial`, `Poisson`, `Student`, `Laplace` or `LogNormal`.
+        of noise: `Binomial`, `Poisson`, `Student`, `Laplace` or `LogNormal`. For vectors, sds that
+        broadcast to ``y``, or a `Covariance`.
     order : int, math.inf or "auto"
-        K, from 0 to 12, for the map T_K of Liang's hierarchy; or ``math.inf`` for its limit.
+        K, from 0 to 12, for the map T_K of Liang's hierarchy; or ``math.inf`` for its limit. For
+        vectors K is at most 2.
     scores : {"auto", "mixture", "kde", "matching"}
         How the scores are estimated: from a fitted signal law, by kernel smoothing, or by score
         matching. Only a fitted law, which "auto" uses, allows ``math.inf`` or unequal noise.
@@ -128,6 +135,8 @@ def fit(
 
     References
     ----------
+    Liang, Distributional Shrinkage I, arXiv:2511.09500, for vectors.
+
     Liang, Distributional Shrinkage II: Higher-Order Scores Encode Brenier Map, arXiv:2512.09295.
 
     Examples
@@ -141,6 +150,8 @@ def fit(
     1.6 1.0
     """
     method = Method.checked(scores, order, trend, null, bounds)
+    if is_vectors(y, sigma):
+        return _fit_vectors(y, sigma, covariates, sampling_weights, weights, workers, method)
     return _fit(y, _given(sigma, covariates, sampling_weights), weights, workers, method)
 
 
@@ -153,7 +164,37 @@ def _fit(
     y: Any, given: Given, weights: Any, workers: int | None, method: Method, *, lasting: bool = True
 ) -> Denoiser:
     """Fit a denoiser. Only a ``lasting`` one keeps the summary that plots and refits need."""
-    threads, method = thread_count(workers), method.under(given.kind)
+    state = _state(y, given, weights, thread_count(workers), method, lasting)
+    _warn(state.model.notes)
+    return Denoiser(state, workers)
+
+
+def _fit_vectors(
+    y: Any,
+    sigma: Any,
+    covariates: Any,
+    sampling_weights: Any,
+    weights: Any,
+    workers: int | None,
+    method: Method,
+) -> Denoiser:
+    from ot_shrink._vector_api import fitted, require_plain
+    from ot_shrink._vector_denoiser import VectorDenoiser
+
+    def fit_column(y: Any, sigma: Any, weights: Any) -> State:
+        return _state(y, Given.of(sigma), weights, threads, method, lasting=False)
+
+    require_plain(sigma, covariates, sampling_weights)
+    threads = thread_count(workers)
+    model = fitted(Vectors.of(y, sigma, weights), method, threads, fit_column)
+    _warn(model.notes)
+    return VectorDenoiser(model, workers)
+
+
+def _state(
+    y: Any, given: Given, weights: Any, threads: int, method: Method, lasting: bool
+) -> State:
+    method = method.under(given.kind)
     if given.covariates:
         require_served(method)
 
@@ -185,10 +226,13 @@ def _fit(
         notes = (*(n for n in state.model.notes if not n.text.startswith(REPEATED)), totals.note)
         model = replace(state.model, notes=notes)
         state = replace(state, model=model, count=totals.rows, effective_count=sample.count)
-    for note in state.model.notes:
+    return state
+
+
+def _warn(notes: Iterable[Note]) -> None:
+    for note in notes:
         if note.doubtful:
-            warnings.warn(note.text, FitWarning, stacklevel=3)
-    return Denoiser(state, workers)
+            warnings.warn(note.text, FitWarning, stacklevel=4)
 
 
 def _exhaust(results: Iterable[None]) -> None:

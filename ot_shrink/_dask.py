@@ -37,17 +37,24 @@ class DaskSource:
         merge: Callable[[Iterable[Result]], Result],
     ) -> Result:
         """Apply ``read`` to each chunk, and ``merge`` the results in a fixed tree."""
-        reader, merger = _shared(partial(_read, read, self._given)), _shared(merge)
-        level = [dask.delayed(_attempt)(reader, c.number, c.start, *c.pieces) for c in self._chunks]
-        while len(level) > 1:
-            level = [
-                dask.delayed(_merge)(merger, *level[start : start + FAN_IN])
-                for start in range(0, len(level), FAN_IN)
-            ]
-        result: Result = level[0].compute()
-        if isinstance(result, Exception):
-            raise result
-        return result
+        chunks = [(c.number, c.start, *c.pieces) for c in self._chunks]
+        return merged_in_a_tree(shared(partial(_read, read, self._given)), chunks, merge)
+
+
+def merged_in_a_tree(
+    reader: Any, chunks: list[tuple[Any, ...]], merge: Callable[[Iterable[Result]], Result]
+) -> Result:
+    """Compute the ``merge`` of what is read of each chunk: its number, first row and pieces."""
+    level, merger = [dask.delayed(_attempt)(reader, *chunk) for chunk in chunks], shared(merge)
+    while len(level) > 1:
+        level = [
+            dask.delayed(_merge)(merger, *level[start : start + FAN_IN])
+            for start in range(0, len(level), FAN_IN)
+        ]
+    result: Result = level[0].compute()
+    if isinstance(result, Exception):
+        raise result
+    return result
 
 
 def map_chunks(apply: Callable[..., Any], y: Any, given: Given) -> Any:
@@ -56,7 +63,7 @@ def map_chunks(apply: Callable[..., Any], y: Any, given: Given) -> Any:
     per_row, given = given.per_row, _without_rows(given)
     # This also refuses at once a noise that is wrong for every chunk.
     meta = apply(y._meta, given)
-    task = _shared(partial(_apply, apply, given))
+    task = shared(partial(_apply, apply, given))
 
     # Dask assigns a column to a frame row by row only if it is made from the frame's partitions.
     # Any other it joins by the index, whose labels may repeat unless the divisions are known.
@@ -78,7 +85,7 @@ def map_chunks(apply: Callable[..., Any], y: Any, given: Given) -> Any:
     return da.concatenate(arrays, allow_unknown_chunksizes=True)
 
 
-def _shared(value: Any) -> Any:
+def shared(value: Any) -> Any:
     """Return one node of the graph that holds ``value``, so that it travels once to each worker."""
     return dask.delayed(value, traverse=False, pure=False)
 
@@ -128,7 +135,7 @@ def _run_counted(y: Any, counts: Any, task: Callable[..., Any], *wholes: Any) ->
 def _whole(name: str, value: Any, rows: Any) -> Any:
     """Return one node of the graph that holds all of a column, which must have so many rows."""
     _require_column(name, value)
-    pieces = value.to_delayed() if is_dask(value) else [_shared(value)]
+    pieces = value.to_delayed() if is_dask(value) else [shared(value)]
     return dask.delayed(_joined)(name, rows, *pieces)
 
 
@@ -188,7 +195,7 @@ def _chunks(**given: Any) -> list[_Chunk]:
         for name, value in columns.items():
             if name not in pieces:
                 rows = _by_position(name, value)
-                pieces[name] = [_shared(rows[a:b]) for a, b in pairwise(edges[lead])]
+                pieces[name] = [shared(rows[a:b]) for a, b in pairwise(edges[lead])]
             elif edges[name] != edges[lead]:
                 pieces[name] = _recut(name, pieces[name], edges[name], edges[lead])
     return [

@@ -328,7 +328,12 @@ def load(path: str | os.PathLike[str]) -> Denoiser:
     ...     print(ots.load(f"{folder}/model.json")(5.0) == d(5.0))
     True
     """
-    return Denoiser(_model_file.read(path))
+    state = _model_file.read(path)
+    if isinstance(state, State):
+        return Denoiser(state)
+    from ot_shrink._vector_denoiser import VectorDenoiser
+
+    return VectorDenoiser(state)
 
 
 def _mapped(

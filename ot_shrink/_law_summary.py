@@ -56,12 +56,17 @@ class Summary:
         lines |= {"null share, at most": self.null_share} if self.null_share else {}
         lines |= {f"{100 * p:g}% quantile": figure for p, figure in self.quantiles.items()}
         lines |= {f"share above {t:g}": figure for t, figure in self.share_above.items()}
-        cells = [["", "estimate", f"{100 * self.level:g}% low", "high"]]
-        cells += [[name, *rounded(figure)] for name, figure in lines.items()]
-        first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-        return "\n".join(
-            "  ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in cells
-        )
+        return as_table(lines, self.level)
+
+
+def as_table(lines: Mapping[str, Figure], level: float) -> str:
+    """Return the named figures, in aligned columns."""
+    cells = [["", "estimate", f"{100 * level:g}% low", "high"]]
+    cells += [[name, *rounded(figure)] for name, figure in lines.items()]
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    return "\n".join(
+        "  ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in cells
+    )
 
 
 def summarise_law(

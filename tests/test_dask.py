@@ -205,7 +205,7 @@ def test_bad_columns_are_refused(denoiser):
     with pytest.raises(ValueError, match="one-dimensional"):
         denoiser(y.reshape(6, 100), 1.0)
     with pytest.raises(ValueError, match="y is a Dask DataFrame; pass one column"):
-        ots.fit(series.to_frame(), 1.0)
+        denoiser(series.to_frame(), 1.0)
     with pytest.raises(ValueError, match="at least 2 usable rows"):
         ots.fit(y[100:200], 1.0)
     with pytest.raises(TypeError, match=r"y\[0\] .*text"):

@@ -12,6 +12,7 @@ kernels = [
   'pairs',
   'transform',
   'text',
+  'mixture',
 ]
 
 # Loops that gain nothing from vector instructions are written in _NAME.pyx itself.

@@ -6,12 +6,15 @@ to the format raises VERSION, keeps a reader for the old one, and adds a fixture
 
 import json
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ot_shrink._atomic import atomic_path
 from ot_shrink._model_file import version_1, version_2
 from ot_shrink._model_file.entries import field, require
 from ot_shrink._state import State
+
+if TYPE_CHECKING:
+    from ot_shrink._vectors.model import VectorModel
 
 FORMAT, VERSION = "ot-shrink denoiser", 2
 MAX_BYTES = 128 << 20  # a typical file has under 1 MB, and no fit can give over 100
@@ -20,24 +23,25 @@ MAX_LISTS = 1 << 20  # a fit gives hundreds, and each takes 20 times its bytes i
 LAYOUTS = {1: version_1, 2: version_2}
 
 
-def write(state: State, path: str | os.PathLike[str]) -> None:
+def write(state: "State | VectorModel", path: str | os.PathLike[str]) -> None:
     """Write the file atomically."""
     text = dumps(state)
     with atomic_path(path) as temporary:
         temporary.write_bytes(text + b"\n")
 
 
-def dumps(state: State) -> bytes:
+def dumps(state: "State | VectorModel") -> bytes:
     """Return the document. Python prints each float so that it reads back exactly."""
-    version = VERSION if state.model.notes else 1  # only a model of version 1 has no notes
-    layout = LAYOUTS[version]
+    is_vectors = not isinstance(state, State)
+    is_old = isinstance(state, State) and not state.model.notes  # only version 1 has no notes
+    layout = _layout(version := 1 if is_old else VERSION, is_vectors)
     header = {"format": FORMAT, "version": version, "checksum": layout.checksum(state)}
     return json.dumps(
         header | layout.document(state), allow_nan=False, separators=(",", ":")
     ).encode()
 
 
-def read(path: str | os.PathLike[str]) -> State:
+def read(path: str | os.PathLike[str]) -> "State | VectorModel":
     """Return the file's contents, or raise ValueError with what is wrong with it."""
     name = os.fspath(path)
     with open(name, "rb") as file:
@@ -47,7 +51,7 @@ def read(path: str | os.PathLike[str]) -> State:
     return loads(data, name)
 
 
-def loads(data: bytes, name: str) -> State:
+def loads(data: bytes, name: str) -> "State | VectorModel":
     """Return a document's contents; errors call it ``name``."""
     if data.count(b"[") + data.count(b"{") > MAX_LISTS:
         raise ValueError(f"{name} has too many lists for a model; the limit is {MAX_LISTS:,}")
@@ -75,8 +79,8 @@ def loads(data: bytes, name: str) -> State:
         )
     try:
         require(type(version) is int and version in LAYOUTS, '"version" is not a known version')
-        layout = LAYOUTS[document["version"]]
-        state: State = layout.state(document)
+        layout = _layout(document["version"], "vectors" in document)
+        state: State | VectorModel = layout.state(document)
         intact = field(document, "checksum", int) == layout.checksum(state)
         require(intact, 'its contents do not match its "checksum"')
     except (ValueError, TypeError, OverflowError) as error:
@@ -84,6 +88,14 @@ def loads(data: bytes, name: str) -> State:
             f"{name} is damaged: {error}. Restore it from a copy, or fit and save again"
         ) from None
     return state
+
+
+def _layout(version: int, is_vectors: bool) -> Any:
+    if version == 1 or not is_vectors:
+        return LAYOUTS[version]
+    from ot_shrink._model_file import vectors
+
+    return vectors
 
 
 def _too_deep(document: object) -> bool:

@@ -42,7 +42,7 @@ def document(state: State) -> dict[str, Any]:
 
 def checksum(state: State) -> int:
     """Return a CRC of the values."""
-    return crc(_leaves(_additions(state)), version_1.checksum(state))
+    return crc(leaves(_additions(state)), version_1.checksum(state))
 
 
 def state(document: dict[str, Any]) -> State:
@@ -52,14 +52,9 @@ def state(document: dict[str, Any]) -> State:
     if field(document, "spreads", (list, type(None))) is not None:
         spreads = _positive(document, "spreads", len(first.model.transport.knots))
     kind, numbers = _kind(field(document, "kind", dict), first.sigma)
-    regions = tuple(_region(section, kind) for section in _sections(document, "regions"))
+    regions = tuple(_region(section, kind) for section in sections(document, "regions"))
     starts = [region.start for region in regions]
     require(starts == sorted(starts), '"regions" are out of order')
-    notes = tuple(
-        Note(text(note, "text", MAX_NOTE), field(note, "doubtful", bool))
-        for note in _sections(document, "notes")
-    )
-    require(notes, '"notes" is empty')
     null, low, high = (field(document, key, (float, int, type(None))) for key in SUPPORT)
     method = replace(first.method, trend=field(document, "trend", bool))
     method = replace(method, support=Support.checked(null, (low, high))).under(kind)
@@ -71,7 +66,7 @@ def state(document: dict[str, Any]) -> State:
         transport=replace(first.model.transport, spreads=spreads, support=support),
         posterior_mean=replace(first.model.posterior_mean, spreads=spreads, support=support),
         regions=regions,
-        notes=notes,
+        notes=notes(document),
     )
     found = replace(first, model=model, method=method, numbers=numbers)
     if "effective_count" in document:
@@ -86,6 +81,13 @@ def state(document: dict[str, Any]) -> State:
         section = field(document, "adjustment", dict)
         found = replace(found, adjustment=_adjustment(section, kind, found.regression))
     return found
+
+
+def notes(document: dict[str, Any]) -> tuple[Note, ...]:
+    """Return the notes, of which a fit leaves at least one."""
+    found = sections(document, "notes")
+    require(found, '"notes" is empty')
+    return tuple(Note(text(n, "text", MAX_NOTE), field(n, "doubtful", bool)) for n in found)
 
 
 def _adjustment(section: dict[str, Any], kind: Kind, regression: Regression) -> Adjustment:
@@ -251,19 +253,20 @@ def _positive(section: dict[str, Any], key: str, length: int | None = None) -> F
     return values
 
 
-def _sections(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
-    sections: list[Any] = field(document, key, list)
-    require(all(isinstance(entry, dict) for entry in sections), f'"{key}" has the wrong type')
-    return sections
+def sections(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    """Return a list of objects."""
+    found: list[Any] = field(document, key, list)
+    require(all(isinstance(entry, dict) for entry in found), f'"{key}" has the wrong type')
+    return found
 
 
-def _leaves(entry: Any) -> Iterator[Any]:
+def leaves(entry: Any) -> Iterator[Any]:
     """Yield the texts, numbers and arrays within ``entry``, in the order of their keys."""
     if isinstance(entry, dict):
         for key in sorted(entry):
-            yield from _leaves(entry[key])
+            yield from leaves(entry[key])
     elif isinstance(entry, list) and entry and isinstance(entry[0], dict | str):
         for section in entry:
-            yield from _leaves(section)
+            yield from leaves(section)
     else:
         yield "null" if entry is None else entry

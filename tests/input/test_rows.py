@@ -107,8 +107,7 @@ def test_polars_series_keep_name_and_nulls(door, dtype):
         ([1, 2j, 3], 1, TypeError, r"NAME\[1\] is 2j \(complex\)"),
         ([1, 10**400], 1, ValueError, r"NAME\[1\] is too large"),
         (np.arange(3).astype("M8[D]"), 1, TypeError, "NAME holds dates"),
-        (np.ones((3, 2)), 1, ValueError, "NAME has shape .* one column at a time"),
-        (pd.DataFrame({"a": [1, 2]}), 1, ValueError, "one-dimensional"),
+        (np.ones((3, 2, 2)), 1, ValueError, "NAME has shape .* one column at a time"),
         ([[1, 2], [3]], 1, ValueError, "NAME has rows of unequal length"),
         (
             pd.Series([1, 2, 3], pd.array([None, 1, 2], "Int64")),

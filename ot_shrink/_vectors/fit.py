@@ -1,0 +1,178 @@
+"""The joint fit, from each column's own model and a sample of the rows."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ot_shrink._floats import interpolate
+from ot_shrink._input.rows import Rows
+from ot_shrink._input.vectors import VectorBlock
+from ot_shrink._kernels.threads import map_slices
+from ot_shrink._map.findings import collapse
+from ot_shrink._notes import Note
+from ot_shrink._state import State
+from ot_shrink._types import Floats
+from ot_shrink._vectors.correlations import correlations
+from ot_shrink._vectors.mixture import Points, VectorMixture
+from ot_shrink._vectors.model import MISSING, TASK_ROWS, Column, Standard, VectorModel
+from ot_shrink._vectors.sample import MAX_ROWS
+from ot_shrink._vectors.stack import Stack, stacked
+
+MEND_RANKS = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2  # closest in the tails
+# A column is mended by this power of the share of its own doubt that the other columns leave.
+MEND_POWER = 3
+TOO_NARROW = 0.7  # of the variance that noise alone would give: rounded errors do not explain less
+OWN_SHARE, JUDGES = 1 / 3, 4096  # if the columns' own laws win more, on so many rows, they serve
+
+NOTHING_SHARED = Note("Each column was denoised alone, since no two show a signal to share.")
+TRENDS_SAY_MORE = Note(
+    "Each column was denoised alone, since its standard errors say more of its signal than a joint "
+    "law would add. For the joint law all the same, use trend=False or --no-trend."
+)
+CONTRADICTED = Note(
+    "Some combination of the columns varies less than its noise alone would, so each column was "
+    "denoised alone. Their errors are probably correlated, as when one is worked out from others; "
+    "say how with ots.Covariance, or leave that column out.",
+    doubtful=True,
+)
+
+
+def fit_vectors(
+    owns: Sequence[State],
+    sample: VectorBlock,
+    names: tuple[str, ...],
+    noise: Floats | None,
+    count: float,
+    workers: int,
+) -> VectorModel:
+    """Return the model; ``noise`` and ``count`` are as it holds them."""
+    if len(owns) == 1:
+        alone, itself = (Column(owns[0]),), np.array([[[1.0]], [[0.0]]])
+        return VectorModel(alone, None, names, noise, count, itself, owns[0].model.notes)
+
+    columns = tuple(_placed(own, sample, j) for j, own in enumerate(owns))
+    rows = Standard.of(columns, sample)
+    # This order does not depend on units, signs or the columns' order, and it balances the halves.
+    order = np.argsort(np.sum(rows.points.y**2, axis=1), kind="stable")
+    points = rows.points.take(order)
+    normal = VectorMixture.single(points)
+    stack = None
+    if sum(column.unit > 0 for column in columns) < 2:
+        note = NOTHING_SHARED
+    elif _is_contradicted(normal, points, rows.points.weights @ rows.served):
+        note = CONTRADICTED
+    else:
+        stack = Stack.fitted(points, normal, workers)
+        note = _described(stack, columns, len(order))
+        if _own_share(stack, columns, sample.take(order[:: len(order) // JUDGES + 1])) > OWN_SHARE:
+            stack, note = None, TRENDS_SAY_MORE
+    notes = (note, *_own_notes(owns, names))
+    model = VectorModel(columns, stack, names, noise, count, np.empty(0), notes)
+
+    parts = map_slices(lambda span: model.values(sample.take(span)), len(order), TASK_ROWS, workers)
+    x = np.vstack(list(parts))
+    if stack and model.order == "auto":
+        shares = _doubts_left(normal, rows) ** MEND_POWER
+        columns = tuple(_mended(c, sample, j, x[:, j], shares[j]) for j, c in enumerate(columns))
+        x = np.column_stack([*map(Column.mended, columns, x.T, sample.sds.T)])
+    return replace(model, columns=columns, correlations=correlations(x, sample))
+
+
+def _placed(own: State, sample: VectorBlock, j: int) -> Column:
+    """Return the column with a centre and a unit, unless its own fit found nothing to share."""
+    column, present = Column(own, 0.0, 1.0), ~np.isnan(sample.y[:, j])
+    z, sds, _ = column.standard(sample.y[present, j], sample.sds[present, j])
+    is_lost = column.region.prior is None and sds.any()
+    if is_lost or len(z) < 2 or collapse(own.method.kind) in own.model.notes:
+        return Column(own)
+    weights = sample.weights[present]
+    lowest, low, centre, high, highest = _quantiles(z, weights, np.array([1, 10, 50, 90, 99]) / 100)
+    return Column(own, float(centre), float(max((high - low) / 2.56, (highest - lowest) / 10)))
+
+
+def _is_contradicted(normal: VectorMixture, points: Points, counts: Floats) -> bool:
+    """Tell whether some combination of the columns varies less than its noise alone would."""
+    _, _, outer, a, _ = normal.moments(points)
+    used = np.ix_(counts > 0, counts > 0)
+    if not (d := np.count_nonzero(counts)):
+        return False
+    outer, a = (outer + 1e-4 * a @ a)[0][used], a[0][used]  # so tiny a variance is only the floor
+    whiten = np.linalg.inv(np.linalg.cholesky(a))
+    chance = max(1 - (math.sqrt(d) + 3) / math.sqrt(counts[counts > 0].min()), 0) ** 2
+    return bool(np.linalg.eigvalsh(whiten @ outer @ whiten.T)[0] < TOO_NARROW * chance)
+
+
+def _own_share(stack: Stack, columns: tuple[Column, ...], block: VectorBlock) -> float:
+    """Return the share that independent columns, with their own laws, would win beside the stack.
+
+    The mixtures follow only a trend's mean and spread, where a column's own law may change shape.
+    """
+    priors = [column.region.prior for column in columns]
+    if not any(prior and prior.has_trend for prior in priors):
+        return 0.0
+    rows = Standard.of(columns, block)
+    own = np.full(block.y.shape, -math.log(MISSING))
+    for j, (column, prior) in enumerate(zip(columns, priors, strict=True)):
+        if prior and (served := rows.served[:, j]).any():
+            values, sizes = column.region.measured(block.y[served, j], block.sds[served, j])
+            shares, means, sds = prior.laws_at(sizes).transpose(1, 2, 0)
+            sds = np.hypot(sds, sizes)
+            density = np.sum(shares / sds * np.exp(-(((values - means) / sds) ** 2) / 2), axis=0)
+            own[served, j] = np.log(density * rows.axes[j].stretch[served] + 1e-300)
+    noisy = ~(rows.served & (block.sds == 0)).any(axis=1)  # an exact cell has no own density
+    logs = np.array([own.sum(axis=1), stack.logs(rows.points)])[:, noisy]
+    return float(stacked(logs, block.weights[noisy])[0][0]) if noisy.any() else 0.0
+
+
+def _doubts_left(normal: VectorMixture, rows: Standard) -> Floats:
+    """Return each column's posterior variance given all columns, over that given only itself."""
+    points, d = rows.points, rows.points.y.shape[1]
+    joint = normal.seen(points).posteriors()[:, 2, 0].reshape(-1, d) ** 2
+    signal, noise = np.diag(normal.covariances[0]) + 1e-8, np.einsum("nii->ni", points.noise)
+    own = signal * noise / (signal + noise)
+    joint, own = (points.weights @ (rows.served * variances) for variances in (joint, own))
+    return np.asarray(np.minimum(joint / (own + 1e-300), 1))
+
+
+def _mended(column: Column, sample: VectorBlock, j: int, x: Floats, share: float) -> Column:
+    """Move the results' quantiles toward the own model's, which fits edges and spikes better."""
+    noisy = ~np.isnan(x) & (sample.sds[:, j] > 0)
+    if not column.unit or noisy.sum() < 2:
+        return column
+    own = column.own.model.transport(Rows(sample.y[noisy, j], sample.sds[noisy, j]))
+    knots, wanted = (_quantiles(v, sample.weights[noisy], MEND_RANKS) for v in (x[noisy], own))
+    distinct = np.r_[True, knots[1:] > knots[:-1]]
+    mend = np.array([knots, share * (wanted - knots)])[:, distinct]
+    typical = _quantiles(sample.sds[noisy, j], sample.weights[noisy], np.array(0.5))
+    return replace(column, sigma=float(typical) / 2, mend=mend)
+
+
+def _quantiles(values: Floats, weights: Floats, ranks: Floats) -> Floats:
+    values, copies = np.unique(values, return_inverse=True)
+    totals = np.bincount(copies, weights)
+    middles = (np.cumsum(totals) - totals / 2) / totals.sum()
+    return interpolate(ranks, middles, values)
+
+
+def _described(stack: Stack, columns: tuple[Column, ...], rows: int) -> Note:
+    sizes = [len(mixture.weights) for mixture in stack.mixtures]
+    law = f"the mean of {len(sizes)} mixtures of up to {max(sizes)} bell curves"
+    law = "one bell curve" if sizes == [1] else law
+    joined = sum(column.unit > 0 for column in columns)
+    which = f"The {joined}" if joined == len(columns) else f"{joined} of the {len(columns)}"
+    sampled = f", fitted to a sample of {rows:,} rows" if rows == MAX_ROWS else ""
+    return Note(f"{which} columns were denoised together. Their joint law is {law}{sampled}.")
+
+
+def _own_notes(owns: Sequence[State], names: tuple[str, ...]) -> Iterator[Note]:
+    """Yield what the columns' own fits found, each thing once."""
+    found: dict[Note, list[str]] = {}
+    for j, own in enumerate(owns):
+        routine = own.method.described(own.model.order, own.model.detail)
+        for note in own.model.notes:
+            if note.text != routine:
+                found.setdefault(note, []).append(f"{names[j]!r:.40}" if names else str(j))
+    for (text, doubtful), labels in found.items():
+        yield Note(f"Column{'s' * (len(labels) > 1)} {', '.join(labels)}: {text}", doubtful)

@@ -1,0 +1,166 @@
+"""What the joint fit gains, and a case for each of its mechanisms."""
+
+import math
+
+import numpy as np
+import pytest
+
+import ot_shrink as ots
+from ot_shrink._vectors import sample
+from ot_shrink._vectors.mixture import Points, VectorMixture
+
+
+def by_column(y, sigma):
+    sigma = np.broadcast_to(sigma, y.shape)
+    return np.column_stack([ots.denoise(*column) for column in zip(y.T, sigma.T, strict=True)])
+
+
+def rms(errors):
+    return np.sqrt(np.nanmean(errors**2))
+
+
+def test_joint_law_and_rows_beat_column_by_column(curve, sliced):
+    x, y, sigma = curve
+    joint, alone = ots.denoise(y, sigma), by_column(y, sigma)
+    assert sliced(joint, x) < 0.7 * sliced(alone, x)
+    assert rms(joint - x) < 0.9 * rms(alone - x)
+
+
+def test_a_step_with_equal_noise_is_that_of_em(rng):
+    y, noise = rng.normal(size=(300, 2)) * [2, 3], np.array([[0.5, 0.2], [0.2, 0.4]])
+    start = VectorMixture(
+        np.array([0.4, 0.6]), rng.normal(size=(2, 2)), np.stack([9 * np.eye(2)] * 2)
+    )
+    gaps = y[:, None] - start.means
+    r = start.weights * np.exp(-np.sum(gaps @ np.linalg.inv(9 * np.eye(2) + noise) * gaps, 2) / 2)
+    r /= r.sum(axis=1, keepdims=True)
+    found = start.fitted(Points(y, noise[None], np.ones(300)), 1)
+    assert found.weights == pytest.approx(r.mean(axis=0), abs=1e-3)
+    for k in range(2):
+        assert found.means[k] == pytest.approx(np.average(y, 0, r[:, k]), abs=1e-3)
+        spread = np.cov(y.T, aweights=r[:, k], ddof=0)
+        assert found.covariances[k] == pytest.approx(spread - noise, abs=1e-2)
+
+
+@pytest.mark.parametrize("order", [1, 2, math.inf])
+def test_a_normal_signal_gets_the_linear_map_of_each_order(order, rng):
+    signal = np.array([[1.0, 0.7], [0.7, 1.0]])
+    y = rng.multivariate_normal([0, 0], signal + 0.49 * np.eye(2), size=3000)
+    d = ots.fit(y, 0.7, order=order)
+    variances, axes = np.linalg.eigh(np.cov(y.T, ddof=0))
+    t = 0.49 / variances
+    slopes = {1: 1 - t / 2, 2: 1 - t / 2 - t**2 / 8, math.inf: np.sqrt(1 - t)}[order]
+    expected = y.mean(axis=0) + (y - y.mean(axis=0)) @ (axes * slopes) @ axes.T
+    assert d.order == order
+    assert "one bell curve" in d.notes[0]
+    assert rms(d(y) - expected) < 1e-3
+
+
+def test_first_order_is_halfway_to_the_posterior_mean(curve):
+    _, y, sigma = curve
+    d = ots.fit(y, sigma, order=1)
+    assert d(y, sigma) == pytest.approx((y + d.posterior_mean(y, sigma)) / 2, abs=1e-9)
+    assert (ots.denoise(y, sigma, order=0) == y).all()
+
+
+def test_correlated_errors_are_not_taken_for_signal(rng):
+    x, r = rng.normal(size=(3000, 2)), rng.uniform(0.5, 0.9, size=3000)
+    matrices = r[:, None, None] + (1 - r[:, None, None]) * np.eye(2)
+    y = x + (np.linalg.cholesky(matrices) @ rng.normal(size=(3000, 2, 1)))[:, :, 0]
+    assert np.cov(ots.denoise(y, ots.Covariance(matrices)).T) == pytest.approx(np.eye(2), abs=0.1)
+
+
+def test_hard_edges_are_as_sharp_as_column_by_column(rng):
+    x = rng.uniform(-2, 2, size=(5000, 4))
+    y = x + 0.6 * rng.normal(size=x.shape)
+    errors = [
+        rms(np.sort(found, 0) - np.sort(x, 0))
+        for found in (ots.denoise(y, 0.6), by_column(y, 0.6), ots.denoise(y, 0.6, order=math.inf))
+    ]
+    assert errors[0] < 1.2 * errors[1] < 0.7 * errors[2]
+
+
+def test_sparse_effects_keep_their_null_rows_near_zero(rng):
+    pattern = rng.integers(10, size=(3000, 1))
+    x = 2 * rng.normal(size=(3000, 1)) * ((pattern == 0) | (pattern == 1) & (np.arange(6) < 3))
+    found = ots.denoise(x + rng.normal(size=x.shape), 1.0)
+    assert np.median(np.abs(found[pattern[:, 0] > 1])) < 0.05
+
+
+def test_noise_that_grows_with_the_signal_still_gains(rng, sliced):
+    x = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], size=2000)
+    sigma = 0.5 * np.exp(x / 2)
+    y = x + sigma * rng.normal(size=x.shape)
+    assert sliced(ots.denoise(y, sigma), x) < 0.8 * sliced(by_column(y, sigma), x)
+
+
+def test_columns_go_alone_where_their_errors_say_more(rng):
+    x = rng.uniform(-2, 2, size=(2000, 2))
+    sigma = 0.25 + 0.35 * np.abs(x)
+    y = x + sigma * rng.normal(size=x.shape)
+    d = ots.fit(y, sigma)
+    assert "denoised alone" in d.notes[0]
+    assert d(y, sigma) == pytest.approx(by_column(y, sigma))
+
+
+def test_errors_that_are_wrongly_called_independent_draw_a_warning(rng):
+    y = rng.normal(0, 2, size=(500, 2))
+    y = np.column_stack([y, y.sum(axis=1)])
+    with pytest.warns(ots.FitWarning, match="errors are probably correlated"):
+        assert ots.denoise(y, 1.0) == pytest.approx(by_column(y, 1.0))
+
+
+def test_a_column_of_pure_noise_is_named_and_spoils_no_other(curve, rng):
+    _, y, sigma = curve
+    with pytest.warns(ots.FitWarning, match="Column 3: The noise is as large"):
+        found = ots.denoise(np.c_[y, rng.normal(0, 0.5, len(y))], np.c_[sigma, np.ones(len(y))])
+    assert found[:, :3] == pytest.approx(ots.denoise(y, sigma), abs=0.15)
+
+
+@pytest.mark.parametrize("far", [40, 1e4, 1e200])
+def test_an_outlier_stays_and_leaves_the_bulk_alone(far, curve, sliced):
+    x, y, sigma = curve
+    y = np.vstack([y, [far, 0, 0], [0, -far, 1]])
+    found = ots.denoise(y, np.vstack([sigma, sigma[:2]]))
+    assert found[[-2, -1], [0, 1]] == pytest.approx([far, -far], rel=0.01)
+    assert sliced(found[:-2], x) < 1.15 * sliced(ots.denoise(y[:-2], sigma), x)
+
+
+def test_a_new_row_far_from_the_law_is_not_dragged_to_it(rng):
+    d = ots.fit(rng.normal(size=(1000, 1)) + 0.5 * rng.normal(size=(1000, 2)), 0.5)
+    assert d([20, -20]) == pytest.approx([20, -20], abs=0.5)
+
+
+def test_a_sample_of_the_rows_serves_and_ignores_their_order(curve, sliced, monkeypatch, rng):
+    x, y, sigma = curve
+    monkeypatch.setattr(sample, "MAX_ROWS", 600)
+    monkeypatch.setattr(sample, "BLOCK_CELLS", 900)
+    found, order = ots.denoise(y, sigma), rng.permutation(len(y))
+    assert ots.denoise(y[order], sigma[order]) == pytest.approx(found[order], abs=1e-6)
+    assert sliced(found, x) < 0.8 * sliced(by_column(y, sigma), x)
+
+
+def test_intervals_hold_their_share_of_the_cells(curve):
+    x, y, sigma = curve
+    p = ots.fit(y, sigma).posterior(y, sigma)
+    low, high = p.interval(0.9)
+    assert np.mean((low < x) & (x < high), axis=0) == pytest.approx([0.9] * 3, abs=0.04)
+    assert np.std((x - p.mean()) / p.std()) == pytest.approx(1, abs=0.1)
+    assert p.cdf(low) == pytest.approx(0.05, abs=1e-6)
+    assert p.quantile([0.05, 0.95, 0.05])[:, 1] == pytest.approx(high[:, 1])
+
+
+def test_summary_has_the_signals_moments_and_correlations(curve):
+    x, y, sigma = curve
+    s = ots.fit(y, sigma).summary(above=[0], level=0.999)
+    for figure, truth in (
+        (s.mean, x.mean(axis=0)),
+        (s.sd, x.std(axis=0)),
+        (s.quantiles[0.5], np.median(x, axis=0)),
+        (s.share_above[0], np.mean(x > 0, axis=0)),
+        (s.correlation, np.corrcoef(x.T).round(12)),
+    ):
+        assert figure.estimate.shape == truth.shape
+        assert ((figure.low <= truth) & (truth <= figure.high)).all()
+        assert (figure.high - figure.low < 0.5).all()
+    assert "correlation of column 0 and column 2" in repr(s)
