@@ -9,5 +9,5 @@ class Warp:
     def points(self, count: int) -> Floats: ...
 
 def bins(
-    points: tuple[Floats, Floats, Floats], ends: Indices, width: float, most: int
+    points: tuple[Floats, Floats, Floats], ends: Indices, width: float, most: Floats
 ) -> Floats: ...

@@ -113,7 +113,7 @@ cdef class Warp:
         self.last = n
 
 
-def bins(points, const Py_ssize_t[::1] ends, double width, int most):
+def bins(points, const Py_ssize_t[::1] ends, double width, const double[::1] most):
     """Pool each group of ``points`` (values, weights and sigmas) into bins, by a `Warp` of its own.
 
     The rows of the result are each bin's group, sigma, width and mean, and then its sums of
@@ -134,7 +134,8 @@ def bins(points, const Py_ssize_t[::1] ends, double width, int most):
         sigma = sqrt(squares)
         pad = max(sigma / 100, 1e-9 * max(-values[first], values[stop - 1]))
         own = distinct(all_values[first:stop], all_weights[first:stop], all_sigmas[first:stop])
-        warp = Warp(*own, values[first] - pad, values[stop - 1] + pad, width * sigma, most)
+        low, high = values[first] - pad, values[stop - 1] + pad
+        warp = Warp(*own, low, high, width * sigma, <int>rint(most[group]))
         # An odd number of bins puts no edge at the middle, where symmetric data have a value.
         edges = warp.points((<Py_ssize_t>rint(warp.steps) | 1) + 1)
         i = first

@@ -75,8 +75,8 @@ def from_prior(
         return increasing_from(means, centre) if len(noise.shape.sds) > 1 else means
 
     values, means = limit_maps(prior, noise.shape, knots, sizes)
-    # The posteriors need the rows as they are, on bins about as close as the knots.
-    bins = Bins.of(sample, Binning(BINNING.width, len(knots) // 2, 2 * len(knots)), noise.shape)
+    # Bins wider than both their noise and the knots' step would leave ripples in the posteriors.
+    bins = Bins.of(sample, Binning(BINNING.width, len(knots), len(knots) ** 2), noise.shape)
     masses = group_masses(prior, bins, grid)
     law = pooled_prior(masses, bins, grid)
     if order == "auto":

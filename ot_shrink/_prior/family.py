@@ -116,9 +116,10 @@ class Family(NamedTuple):
         """Add the null's atom, and parameters for its log odds and for their slope."""
         assert bins.null
         size, sd = len(self.precision), max(bins.null.width, ATOM) * bins.resolution
-        family = self._extended(sd, [null.LOG_ODDS_SD, null.SLOPE_SD][: 1 + bins.null.has_trend])
+        slope = [null.SLOPE_SD] * bins.null.has_trend if self.slopes is None else [null.MIXING_SD]
+        family = self._extended(sd, [null.LOG_ODDS_SD, *slope])
         family.offset[WEIGHT, -1], family.design[WEIGHT, -1, size] = bins.null.log_odds, 1
-        if bins.null.has_trend:
+        if slope:
             slopes = np.zeros_like(family.design) if family.slopes is None else family.slopes
             slopes[WEIGHT, -1, -1] = 1
             family = family._replace(slopes=slopes)

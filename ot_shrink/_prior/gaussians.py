@@ -23,6 +23,7 @@ MAX_COMPONENTS, MAX_SLOPED_COMPONENTS = 12, 5
 # Under an exact likelihood, the laws of `conjugate` take the skew that humps would mimic.
 COMPONENT_COST, EXACT_COMPONENT_COST = 3.5, 1.25
 ATOM_COST = 1.0
+LEAST_HUMP = 0.005  # in weight, for a hump of another family's law to get a component
 # Of a log weight, a mean in the signal's sds and a log sd, and then of their slopes.
 PRIOR_SDS = np.array([1.5, 2.0, 0.5, 1.5, 0.5, 0.3])
 SHARED_SD = 0.8  # of a further term that the log sds share, since humps tend to be alike
@@ -42,6 +43,26 @@ def search(bins: Bins, to_beat: float, *, sloped: bool = False) -> list[Fit]:
     leader = max(to_beat, best(fits).evidence)
     contenders = [fit for fit in fits if fit.evidence > leader - CONTENDER] or [best(fits)]
     return fits + [spiked for fit in contenders for spiked in _with_atoms(fit)]
+
+
+def search_from_humps(fit: Fit) -> list[Fit]:
+    """Start from a component for each hump of a ``fit`` whose components lie in order.
+
+    Among many like humps, one more component gains so little that `search` gives up.
+    """
+    law = fit.law
+    density = law.weights / law.sds
+    dips = (density[1:-1] < density[:-2]) & (density[1:-1] <= density[2:])
+    starts = np.concatenate([[0], dips.nonzero()[0] + 1])
+    terms = law.weights * np.array([np.ones(len(density)), law.means, law.means**2 + law.sds**2])
+    sums = np.add.reduceat(terms, starts, axis=1)
+    weights, firsts, seconds = sums[:, sums[0] > LEAST_HUMP]
+    if not 2 < len(weights) <= MAX_COMPONENTS:
+        return []
+    means = firsts / weights
+    sds = np.sqrt(np.maximum(seconds / weights - means**2, law.sds.min() ** 2))
+    found = _fit(fit.bins, list(zip(weights, means, sds, strict=True)))
+    return [found, *_with_atoms(found)]
 
 
 def normal(bins: Bins, *, sloped: bool = False) -> Fit:

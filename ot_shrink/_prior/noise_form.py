@@ -5,6 +5,7 @@ by the evidence for the simplest laws under it, at prior odds that favour the no
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from ot_shrink._noise.scale import Scale
 from ot_shrink._noise.shape import Shape
 from ot_shrink._notes import Note
 from ot_shrink._prior.bins import Bins
-from ot_shrink._prior.family import SD, Fit, best
+from ot_shrink._prior.family import CONTENDER, SD, Fit, best
 from ot_shrink._summary.points import Points
 
 GROWTHS = (0.15, 0.3, 0.45)  # in the log of the noise's sd, for each sd of the signal
@@ -30,22 +31,25 @@ KNOTS = 257
 BLURRED = 1.3  # bins with this many times the noise are too wide to show its form
 
 
-def likelier_noise(noise: Noise, bins: Bins, fits: list[Fit]) -> tuple[Noise, Note] | None:
+def likelier_noise(
+    noise: Noise, bins: Bins, fits: list[Fit], search: Callable[[Bins, Scale], list[Fit]]
+) -> tuple[Noise, Note] | None:
     """Return another form of the noise, if the ``fits`` to ``bins`` gain enough from it."""
     leader = best(fits)
     blurred = bins.average(bins.variances / bins.sigmas**2) > BLURRED**2
     if blurred or leader.has_trend or not noise.scale.is_plain or len(noise.shape.sds) > 1:
         return None
-    stretches, gaussians = _simplest(fits, "stretch"), _simplest(fits, "gaussians")
+    probes = [_simplest(fits, kind) for kind in ("gaussians", "stretch", "sparse")]
 
     def gain(other: Bins, scale: Scale = noise.scale) -> float:
         scaled = other.on(scale)
-        refits = [_refitted(fit, scaled, scale) for fit in gaussians]
-        for fit in reversed(stretches):
-            refits.append(_refitted(fit, scaled, scale))
-            # A smoother law fits no better than this one, and its evidence is below its height.
-            if refits[-1].height + scaled.log_odds < leader.evidence:
-                break
+        refits = []
+        for path in probes:
+            for fit in reversed(path):
+                refits.append(refit := _refitted(fit, scaled, scale))
+                # A smoother law fits no better than this one, and its evidence is below its height.
+                if fit.penalty and refit.height + scaled.log_odds < leader.evidence:
+                    break
         return best(refits).evidence - leader.evidence
 
     z = (bins.values - bins.normal[0]) / np.sqrt(bins.scale**2 + bins.variances)
@@ -60,7 +64,13 @@ def likelier_noise(noise: Noise, bins: Bins, fits: list[Fit]) -> tuple[Noise, No
         if gains[-1] < max(gains) - growth_cost - 2:
             break
     heavy = replace(bins, shape=Shape.student(DF))
-    if gain(heavy) - tails_cost > max(gains):
+    tails, growing = gain(heavy) - tails_cost, max(gains)
+    if min(tails, growing) > CONTENDER:
+        # The noise is not as stated, so the fits under it are poor guides to which form it has.
+        scale = _growing(bins, growths[int(np.argmax(gains))])
+        tails = best(search(heavy, noise.scale)).evidence
+        growing = best(search(bins.on(scale), scale)).evidence
+    if tails > growing:
         text = (
             "The noise seems to have heavier tails than a Gaussian's, and was fitted as Student's."
         )

@@ -11,7 +11,8 @@ from ot_shrink._types import Floats
 # The prior of the null's log odds. A narrow peak gives the same data as an atom, and to miss an
 # atom is to call false signs, so it leans toward the null, as Stephens (2017) does.
 LOG_ODDS, LOG_ODDS_SD = 1.0, 1.5
-SLOPE_SD = 0.7  # for each sd of log sigma
+# Of their slope in the noise score; and of that beside a slab whose own weights follow sigma.
+SLOPE_SD, MIXING_SD = 0.7, 1.5
 PILOT_STEPS = 25
 
 

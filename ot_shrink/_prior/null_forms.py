@@ -43,7 +43,7 @@ def search(bins: Bins, leader: Fit) -> list[Fit]:
     """Fit a null of all rows, one that follows sigma, one between two humps, and mere peaks."""
     everything = gaussians.normal(_changed(bins, log_odds=ALL_NULL_ODDS))
     sloped = []
-    if bins.span[1] > bins.span[0] and bins.inequality > 0.1:
+    if leader.family.slopes is None and bins.span[1] > bins.span[0] and bins.inequality > 0.1:
         other = _changed(leader.bins, has_trend=True)
         other = replace(other, log_odds=other.log_odds - SLOPE_COST)
         sloped.append(leader.family.fit(other, np.append(leader.theta, 0), leader.penalty))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ot_shrink._noise.noise import Noise
+from ot_shrink._noise.scale import Scale
 from ot_shrink._prior import bounded, conjugate, gaussians, logspline, null_forms, stretch
 from ot_shrink._prior.bins import Bins
 from ot_shrink._prior.blend import Blend
@@ -20,7 +21,9 @@ from ot_shrink._types import Floats
 # Bins of 0.7 sigma err by about 1e-4 in a log density, and the search's time grows with their
 # number. Without added noise, a likelihood would take the two points of a wide bin for atoms;
 # with more than this, it sees structure in how the added noise varies from bin to bin.
-BINNING = Binning(width=0.7, per_group=64, in_all=360, least_noise=1.1)
+BINNING = Binning(width=0.7, per_group=80, in_all=480, least_noise=1.1)
+# That many bins serve this many rows. More rows would show how wide ones ripple, so they get more.
+BINNED_ROWS, DETAILS = 10_000, (0.7, 3.0)
 # Low counts tell much by how many are 0, which pooling a wide range of exposures would blur.
 LOW_COUNT = 7.0  # in sizes of noise, from an edge: about 12 events
 EXACT_ROWS = 1e6  # the grid of an exact likelihood serves this many
@@ -44,7 +47,11 @@ def fit_prior(
     """
     bins, notes = _likelihood_bins(sample, noise, trend_limit), []
     fits = _search(bins, _own_bounds(support, noise))
-    if any_form and (found := likelier_noise(noise, bins, fits)):
+
+    def search_on(other: Bins, scale: Scale) -> list[Fit]:
+        return _search(other, support.through(scale.forward))
+
+    if any_form and (found := likelier_noise(noise, bins, fits, search_on)):
         noise, notes = found[0], [found[1]]
         bins = _likelihood_bins(sample, noise, trend_limit)
         fits = _search(bins, _own_bounds(support, noise))
@@ -66,7 +73,7 @@ def _own_bounds(support: Support, noise: Noise) -> Support:
 
 def _likelihood_bins(sample: Sample, noise: Noise, trend_limit: float) -> Bins:
     """Return bins whose counts are no larger than their accuracy warrants."""
-    detail = min(max((sample.count / BLURRED_ROWS) ** 0.3, 0.75), 2.5)
+    detail = min(max(math.sqrt(sample.count / BINNED_ROWS), DETAILS[0]), DETAILS[1])
     per_group, in_all = round(detail * BINNING.per_group), round(detail * BINNING.in_all)
     binning = replace(BINNING, per_group=per_group, in_all=in_all)
     if noise.exact:
@@ -128,7 +135,10 @@ def _other_families(bins: Bins, to_beat: float) -> list[Fit]:
             leader = max(leader, to_beat)
         if guess.evidence > leader - CONTENDER:
             fits += stretch.search_with_atom(bins, guess.law)
-    return fits + logspline.search(bins, max(to_beat, best(fits).evidence))
+    splines = logspline.search(bins, max(to_beat, best(fits).evidence))
+    if best(splines).evidence > max(to_beat, best(fits).evidence):
+        fits += gaussians.search_from_humps(best(splines))
+    return fits + splines
 
 
 def _supported(fits: list[Fit]) -> tuple[list[Fit], Floats]:

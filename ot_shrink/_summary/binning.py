@@ -20,7 +20,7 @@ class Binning:
 
     width: float  # of the narrowest bin, in sigmas
     per_group: int  # about the most bins in one group
-    in_all: int  # and in all groups together
+    in_all: int  # and in all groups together, of which those with more rows get more
     # A bin whose sd, times this, exceeds sigma gets noise added to its rows until it does not.
     least_noise: float = 0.0
     unpooled_above: float = math.inf  # each class of a larger sigma is a group by itself
@@ -32,7 +32,8 @@ class Binning:
         labels = np.where(alone, classes, classes // CLASSES_PER_GROUP)
         sample, sizes = sample[labels.argsort(kind="stable")], np.bincount(labels)
         ends = np.append(0, sizes[sizes > 0].cumsum())
-        most = min(max(self.in_all // (len(ends) - 1), MIN_BINS), self.per_group)
+        need = np.sqrt(np.add.reduceat(sample.weights, ends[:-1]))
+        most = np.minimum(np.maximum(self.in_all * need / need.sum(), MIN_BINS), self.per_group)
         table = bins((sample.values, sample.weights, sample.sigmas), ends, self.width, most)
 
         counts, _, second, _ = moments = table[4:]

@@ -161,3 +161,13 @@ def test_accuracy_keeps_growing_with_a_million_rows_of_very_unequal_noise():
     rng = np.random.default_rng(4)
     x, sigma = rng.gamma(4, 0.5, 10**6), np.geomspace(0.05, 5, 10**6)
     assert ots.wasserstein(ots.denoise(x + sigma * rng.normal(size=x.size), sigma), x) < 0.006
+
+
+@pytest.mark.parametrize("law", ["normal", "uniform", "exponential"])
+@pytest.mark.parametrize("typical", [0.01, 0.04])
+def test_many_precise_rows_of_unequal_noise_get_no_ripples_from_the_bins(law, typical):
+    rng = np.random.default_rng(0)
+    x = getattr(rng, law)(size=50_000)
+    sigma = typical * x.std() * rng.lognormal(0, 0.6, x.size)
+    y = rng.normal(x, sigma)
+    assert ots.wasserstein(ots.denoise(y, sigma), x) < ots.wasserstein(y, x)

@@ -33,6 +33,14 @@ def test_the_likelier_noise_is_named_and_beats_the_stated_one(monkeypatch, kind,
     assert ots.wasserstein(d(y), x) < 0.6 * ots.wasserstein(ots.denoise(y, 0.6), x)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_heavy_tails_about_an_atom_on_the_edge_are_not_taken_for_growth(seed):
+    rng = np.random.default_rng(seed)
+    x = (rng.random(40_000) < 0.5) * rng.gamma(2, size=40_000)
+    y = x + 0.3 * rng.standard_t(5, x.size) / np.sqrt(5 / 3)
+    assert ots.wasserstein(ots.denoise(y, 0.3), x) < 0.25 * ots.wasserstein(y, x)
+
+
 @pytest.mark.parametrize("law", ["normal", "exponential", "laplace", "lognormal"])
 def test_the_signals_own_skew_and_tails_are_not_put_down_to_the_noise(law):
     rng = np.random.default_rng(0)

@@ -28,8 +28,12 @@ def without_stretch_beside_an_atom(patch):
     patch.setattr(stretch, "search_with_atom", lambda *_: [])
 
 
+def without_a_start_from_the_humps(patch):
+    patch.setattr(gaussians, "search_from_humps", lambda fit: [])
+
+
 def without_log_spline(patch):
-    patch.setattr(logspline, "search", lambda *_: [])
+    patch.setattr(logspline, "LOG_ODDS", -1e9)
 
 
 def without_prior_odds(patch):
@@ -68,12 +72,16 @@ def ripples(rng):
     return rng.normal(2 * rng.integers(0, 16, 20_000), 0.4), 0.5
 
 
+def lattice(rng):
+    return rng.integers(0, 8, 3000), rng.lognormal(np.log(0.03), 0.6, 3000)
+
+
 def flat(rng):
     return rng.uniform(-1.7, 1.7, 500), 0.7
 
 
 def huge(rng):
-    return rng.gamma(4, 0.5, 10**6), np.geomspace(0.05, 5, 10**6)
+    return rng.normal(rng.choice([-1, 1], 10**6), 0.1), np.geomspace(0.3, 3, 10**6)
 
 
 def mean_error(case, draws):
@@ -92,6 +100,7 @@ def mean_error(case, draws):
         (without_gaussians, changing_mix, 3, 1.3),
         (without_atoms, spikes, 4, 1.1),
         (without_stretch_beside_an_atom, sparse, 4, 1.2),
+        (without_a_start_from_the_humps, lattice, 3, 2),
         (without_log_spline, ripples, 2, 1.3),
         (without_prior_odds, flat, 10, 1.1),
         (without_blending, flat, 20, 1.03),

@@ -83,7 +83,7 @@ def test_a_normal_fit_solves_paule_and_mandels_equation():
 
 def test_bins_have_the_moments_of_their_points():
     values, weights, sigmas = np.sort(X), WEIGHTS, np.full(len(X), 0.5)
-    table = _binning.bins((values, weights, sigmas), np.array([0, len(X)]), 0.7, 64)
+    table = _binning.bins((values, weights, sigmas), np.array([0, len(X)]), 0.7, np.array([64.0]))
     edges = np.linspace(values[0] - 0.005, values[-1] + 0.005, table.shape[1] + 1)
     labels = np.digitize(values, edges) - 1
     means = np.bincount(labels, weights * values) / np.bincount(labels, weights)

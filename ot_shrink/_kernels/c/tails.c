@@ -3,9 +3,10 @@
 #include "elementary.h"
 #include "normal.h"
 
-enum { BLOCK = 16 };
+enum { BLOCK = 16, BLURRED_CELLS = 4 };
 
 static const double NEGLIGIBLE = 26; /* in the log of a term, below one that it is added to */
+static const double REACH = 8; /* in sds of the noise, from a row to the end of its posterior */
 static const double LEAST_LOG = -600; /* products of anything smaller are slow subnormals */
 
 static inline vec larger_of(vec a, vec b) { return -smaller(-a, -b); }
@@ -72,12 +73,23 @@ void OTS_NAME(mixture_tails)(const double *weight, const double *mean, const dou
     }
 }
 
+static ptrdiff_t count_below(const double *sorted, ptrdiff_t n, double x)
+{
+    ptrdiff_t low = 0;
+    for (; n > 1; n -= n / 2)
+        low += sorted[low + n / 2] < x ? n / 2 : 0;
+    return low + (sorted[low] < x);
+}
+
 void OTS_NAME(add_posteriors)(const double *value, const double *count, ptrdiff_t n,
                               const double *normal, int normals, const double *mass,
                               const double *centre, const double *blur, ptrdiff_t cells,
                               double *restrict total, double *room)
 {
     double *restrict joint = room, *rate = room + cells, *height = rate + normals * cells;
+    double reach = 0;
+    for (int r = 0; r < normals; r++)
+        reach = fmax(reach, REACH * normal[normals + r]);
     for (int r = 0; r < normals; r++)
         for (ptrdiff_t c = 0; c < cells; c++) {
             const double precision = 1 / (normal[normals + r] * normal[normals + r] + blur[c]);
@@ -86,16 +98,19 @@ void OTS_NAME(add_posteriors)(const double *value, const double *count, ptrdiff_
         }
     for (ptrdiff_t i = 0; i < n; i++) {
         double density = 0;
-        memset(joint, 0, cells * sizeof(double));
+        ptrdiff_t first = count_below(centre, cells, value[i] - reach) - BLURRED_CELLS;
+        ptrdiff_t stop = count_below(centre, cells, value[i] + reach) + BLURRED_CELLS;
+        first = first > 0 ? first : 0, stop = stop < cells ? stop : cells;
+        memset(joint + first, 0, (stop - first) * sizeof(double));
         for (int r = 0; r < normals; r++)
 #pragma omp simd reduction(+ : density)
-            for (ptrdiff_t c = 0; c < cells; c++) {
+            for (ptrdiff_t c = first; c < stop; c++) {
                 const double gap = value[i] - centre[c], exponent = gap * gap * rate[r * cells + c];
                 const double term = inline_exp(exponent > -200 ? exponent : -200) * height[r * cells + c];
                 joint[c] += term, density += term;
             }
         const double rows = count[i] / density;
-        for (ptrdiff_t c = 0; c < cells; c++)
+        for (ptrdiff_t c = first; c < stop; c++)
             total[c] += rows * joint[c];
     }
 }

@@ -14,7 +14,8 @@ OTS_DECLARE(void, mixture_tails, const double *weight, const double *mean, const
 
 /* To `total`, add the posterior masses on some cells of `count` rows at each `value`. A cell has a
  * prior `mass`, a `centre` and the `blur` that its width adds to the noise's variance. The noise's
- * `normal` laws are (2, normals): their shares and sds. `room` is (1 + 2 normals, cells). */
+ * `normal` laws are (2, normals): their shares and sds. The centres must be in order, since
+ * cells far from a row are skipped. `room` is (1 + 2 normals, cells). */
 OTS_DECLARE(void, add_posteriors, const double *value, const double *count, ptrdiff_t n,
             const double *normal, int normals, const double *mass, const double *centre,
             const double *blur, ptrdiff_t cells, double *total, double *room);
