@@ -18,6 +18,7 @@ from PIL import Image
 
 import ot_shrink as ots
 from ot_shrink._hierarchy.scores.plug_in import standard_bandwidths
+from ot_shrink._kernels._mixture import Seen
 
 SIGNAL = ots.GaussianMixture([0.6, 0.4], [-1.0, 1.3], [0.55, 0.7])
 SIGMA = 0.7  # of the picture, and of the law whose scores are estimated
@@ -208,6 +209,35 @@ def save(figure, path):
     Image.open(buffer).convert("RGB").quantize(128).save(path, optimize=True)
 
 
+def vector_rates():
+    """Print how far T1 and T2 in the plane lie from the flow, and how far their laws lie from P."""
+    weights, means = np.array([0.5, 0.3, 0.2]), np.array([[-1.0, 0], [1.2, 0.5], [0, -1.3]])
+    covariances = np.array([[[0.5, 0.2], [0.2, 0.4]], [[0.4, -0.1], [-0.1, 0.6]], np.eye(2) / 3])
+    y = np.stack(np.meshgrid(*2 * [np.linspace(-4, 4, 81)]), axis=-1).reshape(-1, 2)
+
+    def seen(points, noise):
+        return Seen(weights, means, covariances, points, noise[None])
+
+    def maps(points, noise):
+        first, second = seen(points, noise).series().transpose(1, 0, 2)
+        return points + np.array([2 * first, first, first + second])
+
+    rows, etas = [], 0.01 / 2 ** np.arange(4)
+    for name, shape in ("σ² I", np.eye(2)), ("Correlated", np.array([[1.3, 0.6], [0.6, 0.7]])):
+        errors = []
+        for noise in 2 * etas[:, None, None] * shape:
+            x, density = maps(y, noise), np.exp(seen(y, noise).logs())
+            slopes = [(maps(y + h, noise) - maps(y - h, noise)) / 2e-4 for h in 1e-4 * np.eye(2)]
+            carried = np.exp([seen(each, 0 * noise).logs() for each in x])
+            carried *= np.linalg.det(np.stack(slopes, axis=-1))
+            gaps = np.sum((x - seen(y, noise).flow(np.linspace(1, 0, 2001))) ** 2, axis=2)
+            errors.append([np.abs(carried - density).sum(axis=1), np.sqrt(gaps @ density)])
+        found = np.polyfit(np.log(etas), np.log(errors).reshape(len(etas), -1), 1)[0].reshape(2, 3)
+        for label, theory, own in zip(("Posterior mean", "T₁", "T₂"), "123", found.T, strict=True):
+            rows.append([name, label, theory, *own])
+    print_table(["Noise", "Map", "Theory", "L¹ between the laws", "Distance from the flow"], rows)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     default = Path(__file__).parents[1] / "docs" / "images"
@@ -217,6 +247,7 @@ def main():
     with rc_context(STYLE):
         for study in hierarchy, series_rates, estimator_rates:
             save(study(), folder / f"{study.__name__}.png")
+    vector_rates()
 
 
 if __name__ == "__main__":

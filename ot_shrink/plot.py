@@ -10,20 +10,25 @@ from numpy.typing import ArrayLike
 
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._extras import needs_extra
-from ot_shrink._input.arrays import column, refuse
+from ot_shrink._input.arrays import column, floats, refuse
+from ot_shrink._input.frames import Columns, names_of
 from ot_shrink._input.options import confidence
+from ot_shrink._kernels._mixture import MAX_COLUMNS
 from ot_shrink._plots.check import draw_check
 from ot_shrink._plots.curve import draw_curve
 from ot_shrink._plots.law import draw_law
+from ot_shrink._plots.pairs import draw_pairs, size_for, some_rows
 from ot_shrink._plots.rows import draw_rows
 from ot_shrink._plots.shown import Shown
 from ot_shrink._plots.style import RAW, SIGNAL
+from ot_shrink._state import State
 from ot_shrink._types import Floats
 
 with needs_extra("plot", "Plotting"):
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-__all__ = ["check", "distributions", "law", "rows", "transport_map"]
+__all__ = ["check", "distributions", "law", "pairs", "rows", "transport_map"]
 
 # A view reaches this many widths of the central 90% beyond it: all of a normal sample, and the
 # body of a skewed one, but no outlier that would squeeze the rest into one bar.
@@ -193,6 +198,43 @@ def distributions(y: ArrayLike, denoised: ArrayLike, *, ax: Axes | None = None) 
     return ax
 
 
+def pairs(y: Any, denoised: Any, *, figure: Figure | None = None) -> Figure:
+    """Draw each pair of columns: raw above the diagonal, and denoised below it.
+
+    The diagonal has both histograms of each column. Of more than 5,000 rows, a fixed random sample
+    is drawn. Far outliers lie outside the view, and the legend counts them.
+
+    Parameters
+    ----------
+    y, denoised : array_like of shape (n, d), or DataFrame
+        The vectors before and after denoising. If ``y`` is a frame, its names label the axes.
+    figure : matplotlib.figure.Figure, optional
+        An empty one to draw on, best with ``layout="constrained"``. The default is a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import numpy as np, ot_shrink as ots
+    >>> from ot_shrink.plot import pairs
+    >>> y = np.random.default_rng(0).normal(0, 2, size=(500, 3))
+    >>> len(pairs(y, ots.denoise(y, 1.0)).axes)
+    9
+    """
+    raw, clean = _table("y", y), _table("denoised", denoised)
+    if raw.shape != clean.shape:
+        raise ValueError(f"y has shape {raw.shape} and denoised has {clean.shape}; they must agree")
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=size_for(raw.shape[1]), layout="constrained")
+    names, picked = names_of(y) or [f"column {j}" for j in range(raw.shape[1])], some_rows(len(raw))
+    draw_pairs(figure, raw[picked], clean[picked], names, len(raw))
+    return figure
+
+
 def transport_map(
     denoiser: Denoiser,
     *,
@@ -240,6 +282,19 @@ def transport_map(
 def _require_denoiser(denoiser: object) -> None:
     if not isinstance(denoiser, Denoiser):
         raise TypeError(f"denoiser is a {type(denoiser).__name__}; pass the result of ots.fit")
+    if not isinstance(denoiser._state, State):
+        raise ValueError("this picture does not extend to vectors; use pairs(y, denoised)")
+
+
+def _table(name: str, value: Any) -> Floats:
+    columns = Columns.of(name, value)
+    values = floats(name, value if columns is None else columns[:])
+    if values.ndim != 2 or not len(values) or not 1 <= values.shape[1] <= MAX_COLUMNS:
+        raise ValueError(
+            f"{name} has shape {values.shape}; pass rows of 1 to {MAX_COLUMNS} columns"
+        )
+    refuse(name, values, np.isinf(values), "values must be finite, or NaN if missing")
+    return values
 
 
 def _present(name: str, value: ArrayLike) -> Floats:

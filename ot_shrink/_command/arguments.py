@@ -9,6 +9,7 @@ import ot_shrink
 from ot_shrink._command import flag_values
 from ot_shrink._command.noise_flags import add_noise_arguments, settle_noise
 from ot_shrink._command.questions import ANSWERS
+from ot_shrink._command.vector_flags import settle_vectors
 from ot_shrink._hierarchy.scores.protocol import MAX_ORDER
 from ot_shrink._map.method import NAMES
 
@@ -23,6 +24,7 @@ _DENOISE_EXAMPLES = """\
   ot-shrink denoise towns.csv --column cases --exposure-column years --covariate region
   ot-shrink denoise trials.csv --column OR --lower-column low --upper-column high --noise lognormal
   ot-shrink denoise visits.parquet --column wait --by clinic
+  ot-shrink denoise stars.csv --columns fe mg --sigma-columns fe_err mg_err --plot pairs.png
   ot-shrink denoise 2025.csv --column z --sigma 1 --save model.json -o 2025_denoised.csv
 """
 _APPLY_EXAMPLES = """\
@@ -110,6 +112,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     _add_reading_arguments(apply)
     options = parser.parse_args(argv)
     settle_noise(options, commands.choices[options.command])
+    settle_vectors(options, commands.choices[options.command])
     return options
 
 
@@ -187,7 +190,15 @@ def _add_table_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="text (packed or not), a workbook, Parquet (or a folder), Stata, SPSS; - is stdin",
     )
-    parser.add_argument("--column", required=True, metavar="NAME", help="the column to denoise")
+    which = parser.add_mutually_exclusive_group(required=True)
+    which.add_argument("--column", metavar="NAME", help="the column to denoise")
+    which.add_argument(
+        "--columns",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="several, to denoise together; needs --sigma-columns or --sigma",
+    )
     parser.add_argument(
         "--where",
         type=flag_values.condition,

@@ -26,6 +26,13 @@ def add_noise_arguments(parser: argparse.ArgumentParser, *, is_fit: bool) -> Non
     )
     for role, text in _ERROR_COLUMNS.items():
         one.add_argument(f"--{role}-column", metavar="NAME", help=text)
+    one.add_argument(
+        "--sigma-columns",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="the standard errors of each of --columns, in the same order",
+    )
     for role, number, text in (
         ("trials", "N", "the values count successes out of N; the result is a rate"),
         ("exposure", "E", "the values count events over E; the result is a rate for one unit"),

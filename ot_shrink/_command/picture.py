@@ -3,6 +3,7 @@
 import io
 import warnings
 from pathlib import PurePath
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,9 @@ from ot_shrink._plots.shown import Shown
 from ot_shrink._plots.style import SEED
 from ot_shrink._summary.sample import Sample
 from ot_shrink._types import Floats, Indices
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LONGEST_NAME = 40  # characters that fit along an axis
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "tif", "tiff", "webp")
@@ -55,8 +59,7 @@ def draw(data: Measurements, denoiser: Denoiser, level: float, spread: str, name
         (right, "Check: the dots should follow the line"),
     ):
         ax.set_title(title, fontsize=11)
-    label = " ".join("".join(c if c.isprintable() else " " for c in data.name).split())
-    label = label if len(label) <= _LONGEST_NAME else label[: _LONGEST_NAME - 1] + "…"
+    label = axis_label(data.name)
     if is_counts(shown.kind):
         label += " per trial" if "trials" in shown.kind.arguments else " per unit of exposure"
     for set_label, text in (
@@ -65,7 +68,17 @@ def draw(data: Measurements, denoiser: Denoiser, level: float, spread: str, name
         (middle.set_ylabel, f"{label}, denoised"),
     ):
         set_label(text, parse_math=False, usetex=False)
+    return image_of(figure, name)
 
+
+def axis_label(name: str) -> str:
+    """Return a column's name as one short line."""
+    label = " ".join("".join(c if c.isprintable() else " " for c in name).split())
+    return label if len(label) <= _LONGEST_NAME else label[: _LONGEST_NAME - 1] + "…"
+
+
+def image_of(figure: "Figure", name: str) -> bytes:
+    """Return the contents of an image file called ``name``."""
     image = io.BytesIO()
     with warnings.catch_warnings(record=True) as caught:
         figure.savefig(image, format=image_format(name), dpi=150)

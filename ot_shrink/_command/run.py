@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from ot_shrink._command.fitting import fit, method_of
 from ot_shrink._command.joining import with_known
 from ot_shrink._command.measurements import Measurements, measure_groups, measure_rows
 from ot_shrink._command.noise_source import NoiseSource, wanted_by
+from ot_shrink._command.outcome import Outcome
 from ot_shrink._command.questions import Questions
 from ot_shrink._command.row_reader import Rules
 from ot_shrink._command.signal_summary import SignalSummary
@@ -32,8 +33,10 @@ from ot_shrink._command.tables.formats import (
 from ot_shrink._command.tables.table import Request, Table
 from ot_shrink._command.tables.text_writer import print_table
 from ot_shrink._command.terminal import clear_progress, with_progress
+from ot_shrink._denoiser import Denoiser
 from ot_shrink._map.method import Method
 from ot_shrink._noise.kinds.kind import GAUSSIAN
+from ot_shrink._state import State
 
 
 def run(options: Namespace) -> tuple[list[str], list[str]]:
@@ -47,42 +50,71 @@ def run(options: Namespace) -> tuple[list[str], list[str]]:
         stack.callback(clear_progress)
         outputs = filter(None, (*_side_outputs(options), options.output))
         drafts = {name: stack.enter_context(atomic_path(name)) for name in outputs}
-        if options.model is None:
-            denoiser, noise = None, NoiseSource.of(options)
-            method = method_of(options, noise)
-            covariates = list(map(Wanted, options.covariates))
-            questions.require_method(method)
-        else:
-            denoiser = ot_shrink.load(options.model)
-            method = denoiser._state.method
-            questions.require_model(denoiser, options.model)
-            noise = NoiseSource.for_model(options, denoiser)
-            covariates = for_model(options.covariates, denoiser._state.regression, options.model)
-        with naming("standard input" if options.file == "-" else options.file):
-            data = _measure(options, noise, covariates, method, stack)
-            denoiser = denoiser or fit(data, options)
-            added = answer_columns(data, denoiser, questions, stack)
-            denoised = added[f"{data.name}_denoised"]
-            signal = SignalSummary.of(denoiser, questions)
+        denoiser = None if options.model is None else ot_shrink.load(options.model)
+        is_vectors = options.columns or (denoiser and not isinstance(denoiser._state, State))
+        work = _of_vectors if is_vectors else _of_one_column
+        outcome = work(options, denoiser, questions, stack)
 
-        if options.summary and signal:
+        if options.summary and outcome.document:
             with naming(options.summary):
-                drafts[options.summary].write_text(signal.as_json(), "utf-8")
+                drafts[options.summary].write_text(outcome.document(), "utf-8")
         if options.save:
             with naming(options.save):
-                denoiser.save(drafts[options.save])
+                outcome.denoiser.save(drafts[options.save])
         if options.plot:
-            from ot_shrink._command.picture import draw
-
             with naming(options.plot):
-                spread = signal.spread if signal else ""
-                image = draw(data, denoiser, options.level, spread, options.plot)
-                drafts[options.plot].write_bytes(image)
-        table = extended(data.table, added)
-        is_whole = _write(table, len(denoised), options.output, drafts)
-        lead = signal.lines() if signal else []
-        lines = summary(data, denoised, denoiser, lead, is_saved=bool(options.model))
-        return list(table.notes.messages.values()), lines if is_whole else []
+                drafts[options.plot].write_bytes(outcome.picture())
+        table = extended(outcome.table, outcome.added)
+        is_whole = _write(table, max(map(len, outcome.added.values())), options.output, drafts)
+        return list(table.notes.messages.values()), outcome.lines if is_whole else []
+
+
+def _of_one_column(
+    options: Namespace, denoiser: Denoiser | None, questions: Questions, stack: ExitStack
+) -> Outcome:
+    if denoiser is None:
+        noise = NoiseSource.of(options)
+        method = method_of(options, noise)
+        covariates = list(map(Wanted, options.covariates))
+        questions.require_method(method)
+    else:
+        method = denoiser._state.method
+        questions.require_model(denoiser, options.model)
+        noise = NoiseSource.for_model(options, denoiser)
+        covariates = for_model(options.covariates, denoiser._state.regression, options.model)
+    with _naming_input(options):
+        data = _measure(options, noise, covariates, method, stack)
+        fitted = denoiser or fit(data, options)
+        added = answer_columns(data, fitted, questions, stack)
+        signal = SignalSummary.of(fitted, questions)
+
+    def picture() -> bytes:
+        from ot_shrink._command.picture import draw
+
+        return draw(data, fitted, options.level, signal.spread if signal else "", options.plot)
+
+    denoised, lead = added[f"{data.name}_denoised"], signal.lines() if signal else []
+    lines = summary(data, denoised, fitted, lead, is_saved=bool(options.model))
+    return Outcome(data.table, added, fitted, lines, signal.as_json if signal else None, picture)
+
+
+def _of_vectors(
+    options: Namespace, denoiser: Denoiser | None, questions: Questions, stack: ExitStack
+) -> Outcome:
+    from ot_shrink._command.vectors import measure_vectors, require_vector_model, vector_outcome
+
+    if denoiser is not None:
+        require_vector_model(denoiser, options)
+    with _naming_input(options):
+        table, is_in_place = _read(options, stack)
+        data = measure_vectors(table, options, stack)
+        if is_in_place:
+            data = replace(data, table=_in_place(data.table, options.output))
+        return vector_outcome(data, denoiser, options, questions, stack)
+
+
+def _naming_input(options: Namespace) -> AbstractContextManager[None]:
+    return naming("standard input" if options.file == "-" else options.file)
 
 
 def _side_outputs(options: Namespace) -> list[str]:
@@ -123,9 +155,8 @@ def _measure(
     method: Method,
     stack: ExitStack,
 ) -> Measurements:
-    request = Request(options.column, options.encoding, options.sheet, tuple(options.missing))
     rules = Rules(options.decimal, options.missing, options.where, method.support)
-    table, is_in_place = _read(options, request, stack)
+    table, is_in_place = _read(options, stack)
     if noise is not None:
         data = measure_rows(table, options.column, noise, rules, stack)
     elif options.by is not None:
@@ -145,8 +176,9 @@ def _measure(
     return replace(data, table=_in_place(data.table, options.output)) if is_in_place else data
 
 
-def _read(options: Namespace, request: Request, stack: ExitStack) -> tuple[Table, bool]:
+def _read(options: Namespace, stack: ExitStack) -> tuple[Table, bool]:
     """Open the input, and tell whether the output is to take its place."""
+    request = Request(options.column, options.encoding, options.sheet, tuple(options.missing))
     if options.file != "-" and (folder := Path(options.file)).is_dir():
         table = read_folder(folder, request)
         for name in filter(None, (options.output, *_side_outputs(options))):

@@ -41,17 +41,16 @@ class SignalSummary:
             # Ratios that are as often halved as doubled have a mean above 1.
             lines.append("median:  {} ({} to {})".format(*rounded(figures.quantiles[0.5])))
         if figures.null_share:
-            share, low, high = _percentages(figures.null_share)
+            share, low, high = percentages(figures.null_share)
             lines.append(f"null:    {share} is exactly {null:g} (from {low}, to at most {high})")
         for text, threshold in self.above.items():
-            share, low, high = _percentages(figures.share_above[threshold])
+            share, low, high = percentages(figures.share_above[threshold])
             lines.append(f"share:   {share} is above {text} ({low} to {high})")
         return lines
 
     def as_json(self) -> str:
         figures = self.figures
-        # A program will read each key as a number, which 5% is not.
-        above = {repr(t) if text.endswith("%") else text: t for text, t in self.above.items()}
+        above = threshold_keys(self.above)
         document = {
             "mean": figures.mean._asdict(),
             "sd": figures.sd._asdict(),
@@ -65,5 +64,10 @@ class SignalSummary:
         return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
 
-def _percentages(share: Figure) -> list[str]:
+def threshold_keys(above: Mapping[str, float]) -> dict[str, float]:
+    """Return the thresholds by keys that a program can read as numbers, which 5% is not."""
+    return {repr(t) if text.endswith("%") else text: t for text, t in above.items()}
+
+
+def percentages(share: Figure) -> list[str]:
     return [f"{text}%" for text in rounded(Figure(*(100 * value for value in share)))]

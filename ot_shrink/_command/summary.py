@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from ot_shrink._denoiser import Denoiser
 from ot_shrink._map.findings import collapse
 from ot_shrink._noise.kinds.counts import is_counts
 from ot_shrink._noise.kinds.lognormal import LogNormalKind
+from ot_shrink._notes import Note
 from ot_shrink._types import Floats
 
 _WIDTH = 100
@@ -85,7 +86,7 @@ def summary(
         of = " of the logarithms" if is_ratio else " of the rates" if is_counts(kind) else ""
         lines.append(f"spread:  sd{of} {raw.sd:.4g} before, {clean.sd:.4g} after{weighted}")
         lines.append(f"noise:   {_noise(sigma, raw.sd, denoiser)}")
-    return [*lines, *data.summary, *_notes(denoiser, warned=not is_saved)]
+    return [*lines, *data.summary, *note_lines(denoiser._state.model.notes, warned=not is_saved)]
 
 
 def _noise(sigma: float, sd: float, denoiser: Denoiser) -> str:
@@ -105,8 +106,9 @@ def _noise(sigma: float, sd: float, denoiser: Denoiser) -> str:
     return f"a typical standard error is {denoiser._typical_sigma:.3g}"
 
 
-def _notes(denoiser: Denoiser, *, warned: bool) -> Iterator[str]:
-    for note in denoiser._state.model.notes:
+def note_lines(notes: Iterable[Note], *, warned: bool) -> Iterator[str]:
+    """Yield the notes, but for the doubts if they were ``warned`` of."""
+    for note in notes:
         if not (warned and note.doubtful):
             yield from textwrap.wrap(
                 note.text,

@@ -76,8 +76,7 @@ def fit_vectors(
     if stack and model.order == "auto":
         shares = _doubts_left(normal, rows) ** MEND_POWER
         columns = tuple(_mended(c, sample, j, x[:, j], shares[j]) for j, c in enumerate(columns))
-        x = np.column_stack([*map(Column.mended, columns, x.T, sample.sds.T)])
-    return replace(model, columns=columns, correlations=correlations(x, sample))
+    return replace(model, columns=columns, correlations=correlations(columns, sample, x))
 
 
 def _placed(own: State, sample: VectorBlock, j: int) -> Column:

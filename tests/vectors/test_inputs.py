@@ -90,8 +90,8 @@ def test_missing_cells_stay_missing_and_their_rows_still_count(curve, rng, slice
     for found in (d(y, sigma), d.posterior_mean(y, sigma), d.posterior(y, sigma).std()):
         assert (np.isnan(found) == lost).all()
     assert sliced(d(*curve[1:]), x) < 0.4 * sliced(curve[1], x)
-    truth = np.corrcoef(x.T)
-    assert d.summary().correlation.estimate == pytest.approx(truth, abs=0.1)
+    truth, (_, low, high) = np.corrcoef(x.T).round(12), d.summary(level=0.99).correlation
+    assert ((low <= truth) & (truth <= high) & (high - low < 0.5)).all()
 
 
 def test_exact_cells_come_back_unchanged_and_inform_the_rest(curve):
