@@ -54,7 +54,8 @@ def test_columns_get_what_python_gives(table, command, monkeypatch):
     assert (document["columns"], document["rows"]) == (["a", "b"], 299)
     assert document["correlation"]["low"] == s.correlation.low.tolist()
     assert document["share_above"]["1"]["estimate"] == s.share_above[1].estimate.tolist()
-    assert f"'a' and 'b' have correlation {s.correlation.estimate[0, 1]:.1f}" in printed
+    shown = printed.split("'a' and 'b' have correlation ")[1].split()[0]
+    assert float(shown) == pytest.approx(s.correlation.estimate[0, 1], abs=0.005)
     assert "rows:    299 used (2 with missing cells), 1 skipped as missing" in printed
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
 

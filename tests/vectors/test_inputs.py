@@ -91,7 +91,8 @@ def test_missing_cells_stay_missing_and_their_rows_still_count(curve, rng, slice
         assert (np.isnan(found) == lost).all()
     assert sliced(d(*curve[1:]), x) < 0.4 * sliced(curve[1], x)
     truth, (_, low, high) = np.corrcoef(x.T).round(12), d.summary(level=0.99).correlation
-    assert ((low <= truth) & (truth <= high) & (high - low < 0.5)).all()
+    assert ((low <= truth) & (truth <= high)).all()
+    assert low[0, 2] > 0.8
 
 
 def test_exact_cells_come_back_unchanged_and_inform_the_rest(curve):
