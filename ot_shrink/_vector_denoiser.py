@@ -17,7 +17,7 @@ from ot_shrink._kernels.threads import run_slices
 from ot_shrink._types import Floats
 from ot_shrink._vector_summary import VectorSummary
 from ot_shrink._vectors import posterior
-from ot_shrink._vectors.model import TASK_ROWS, VectorModel
+from ot_shrink._vectors.model import TASK_CELLS, VectorModel
 
 Answer = Callable[..., Floats]  # of a `VectorModel`, a block, and perhaps a table like its y
 
@@ -228,7 +228,7 @@ def _answered(
             block = block._replace(sds=fitted, correlations=model.noise[None, 1:])
         out[span, order] = answer(model, block, *(table(numbers)[:, order] for table in tables))
 
-    run_slices(fill, len(rows), TASK_ROWS, workers)
+    run_slices(fill, len(rows), TASK_CELLS // rows.width, workers)
     return out
 
 

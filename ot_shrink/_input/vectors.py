@@ -14,6 +14,7 @@ from ot_shrink._kernels._mixture import MAX_COLUMNS
 from ot_shrink._types import Floats, Indices
 
 SLACK = 1e-6  # in a correlation: float32 may have rounded it by this much
+SINGULAR = 1e-5  # an eigenvalue of the correlations that counts as 0
 
 
 class Covariance:
@@ -180,6 +181,17 @@ def is_for_each_row(sigma: Any) -> bool:
     return is_dask(sigma) or np.ndim(sigma) > 1
 
 
+def least_variances(correlations: Floats) -> Floats:
+    """Return each matrix's least eigenvalue, or only a lower bound if all are clearly positive."""
+    if correlations.shape[1] == 2:
+        return 1 - np.abs(correlations[:, 0, 1])
+    try:
+        np.linalg.cholesky(correlations - 2 * SINGULAR * np.eye(correlations.shape[1]))
+    except np.linalg.LinAlgError:
+        return np.asarray(np.linalg.eigvalsh(correlations)[:, 0], np.float64)
+    return np.full(len(correlations), 2 * SINGULAR)
+
+
 def _table(name: str, value: Any, is_lazy: bool) -> Any:
     """Return something with a shape, that gives arrays for slices of its rows."""
     if is_dask(value):
@@ -195,27 +207,28 @@ def _table(name: str, value: Any, is_lazy: bool) -> Any:
 
 def _split(matrices: Floats, start: int | None) -> tuple[Floats, Floats]:
     """Return the sds and the correlations of covariances, or refuse the first that is not one."""
-    identity, variances = np.eye(matrices.shape[1]), np.einsum("nii->ni", matrices)
+    d = matrices.shape[1]
+    i, j = np.tril_indices(d, -1)
+    entries = np.moveaxis(matrices, 0, -1)  # with the rows last, NumPy's loops are long
+    variances, sides = entries[range(d), range(d)], np.array([entries[i, j], entries[j, i]])
     sds, known = np.sqrt(np.abs(variances)), np.isfinite(variances)
+    sides[:, ~(known[i] & known[j])] = 0
     with np.errstate(all="ignore"):
-        ratios = matrices / sds[:, :, None] / sds[:, None, :]
-    pairs = known[:, :, None] & known[:, None, :]
-    ratios = np.where(pairs & (matrices != 0) & (identity == 0), ratios, identity)
+        ratios = np.where(sides == 0, 0, sides / sds[i] / sds[j])
     bounded = np.abs(ratios) <= 1 + SLACK
-    ratios = np.where(bounded, ratios, 0)
-    correlations = (ratios + ratios.mT) / 2
+    lower, upper = np.where(bounded, ratios, 0)
+    correlations = np.ones(matrices.shape)
+    correlations[:, i, j] = correlations[:, j, i] = (lower + upper).T / 2
     faults: dict[str, NDArray[np.bool_]] = {
         "has a negative variance": known & (variances < 0),
-        "lacks an entry for two columns that have variances": pairs & np.isnan(matrices),
+        "lacks an entry for two columns that have variances": np.isnan(sides),
         "has a correlation beyond 1": ~bounded,
-        "is not symmetric": np.abs(ratios - correlations) > SLACK,
+        "is not symmetric": np.abs(lower - upper) > 2 * SLACK,
+        "gives a negative variance to some combination of the columns": (
+            least_variances(correlations) <= -SLACK
+        ),
     }
-    try:
-        np.linalg.cholesky(correlations + SLACK * identity)
-    except np.linalg.LinAlgError:
-        text = "gives a negative variance to some combination of the columns"
-        faults[text] = np.linalg.eigvalsh(correlations) <= -SLACK
-    firsts = {text: np.argwhere(bad)[0, 0] for text, bad in faults.items() if bad.any()}
+    firsts = {text: np.argwhere(bad)[:, -1].min() for text, bad in faults.items() if bad.any()}
     if firsts:
         text = min(firsts, key=firsts.__getitem__)
         which = "" if start is None else f" of row {start + firsts[text]}"
@@ -223,4 +236,4 @@ def _split(matrices: Floats, start: int | None) -> tuple[Floats, Floats]:
             f"the covariance{which} {text}, so it is not a covariance matrix. Its diagonal holds "
             "the squared standard errors, and each other entry a correlation times two of them"
         )
-    return sds, correlations
+    return np.ascontiguousarray(sds.T), correlations

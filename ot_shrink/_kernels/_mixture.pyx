@@ -70,10 +70,10 @@ cdef class Seen:
     def flow(self, const double[::1] roots):
         """Return the rows, carried through these roots of the time."""
         result = np.array(self.y)
-        cdef double[:, ::1] out = result, middle = np.empty_like(result)
+        cdef double[:, ::1] out = result, speeds = np.empty_like(result)
         cdef int steps = <int>roots.shape[0] - 1
         with nogil:
-            mixture_flow(self.path, &self.problem, &out[0, 0], &roots[0], steps, &middle[0, 0])
+            mixture_flow(self.path, &self.problem, &out[0, 0], &roots[0], steps, &speeds[0, 0])
         return result
 
     def series(self):

@@ -16,7 +16,7 @@ from ot_shrink._state import State
 from ot_shrink._types import Floats
 from ot_shrink._vectors.correlations import correlations
 from ot_shrink._vectors.mixture import Points, VectorMixture
-from ot_shrink._vectors.model import MISSING, TASK_ROWS, Column, Standard, VectorModel
+from ot_shrink._vectors.model import MISSING, TASK_CELLS, Column, Standard, VectorModel
 from ot_shrink._vectors.sample import MAX_ROWS
 from ot_shrink._vectors.stack import Stack, stacked
 
@@ -71,7 +71,8 @@ def fit_vectors(
     notes = (note, *_own_notes(owns, names))
     model = VectorModel(columns, stack, names, noise, count, np.empty(0), notes)
 
-    parts = map_slices(lambda span: model.values(sample.take(span)), len(order), TASK_ROWS, workers)
+    step = TASK_CELLS // len(columns)
+    parts = map_slices(lambda span: model.values(sample.take(span)), len(order), step, workers)
     x = np.vstack(list(parts))
     if stack and model.order == "auto":
         shares = _doubts_left(normal, rows) ** MEND_POWER

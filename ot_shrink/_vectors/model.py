@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ot_shrink._floats import finite
 from ot_shrink._input.rows import Rows
-from ot_shrink._input.vectors import SLACK, VectorBlock
+from ot_shrink._input.vectors import SINGULAR, SLACK, VectorBlock, least_variances
 from ot_shrink._notes import Note
 from ot_shrink._posterior.region import Region
 from ot_shrink._state import State
@@ -25,8 +25,7 @@ MISSING = 1e6  # the sd that makes a cell count for nothing
 MAX_MOVE = 6.0  # in sigmas
 # Of the midpoint rule. More steps do not show in the default's accuracy; order=inf gets them.
 FLOW_STEPS, LIMIT_STEPS = 3, 12
-TASK_ROWS = 1 << 12  # a thread's share: milliseconds, and a few megabytes of covariances
-SINGULAR = 1e-5  # an eigenvalue of the noise's correlations
+TASK_CELLS = 1 << 15  # a thread's share: milliseconds, and a few megabytes of covariances
 
 
 class Axis(NamedTuple):
@@ -101,14 +100,14 @@ class Standard(NamedTuple):
             *map(Column.standard, columns, block.y.T, block.sds.T), strict=True
         )
         z, sds = np.column_stack(values), np.column_stack(sizes)
-        served = (np.abs(z) < FAR * (1 + sds)) & (sds < NOISIEST)
-        z, sds, identity = np.where(served, z, 0), np.where(served, sds, 0), np.eye(z.shape[1])
+        served = (np.abs(z) < FAR + 2 * MAX_MOVE * sds) & (sds < NOISIEST)
+        z, sds = np.where(served, z, 0), np.where(served, sds, 0)
         diagonal = np.where(served, 2 * SLACK * sds**2, MISSING**2)
         if len(block.correlations) == 1 and (diagonal == diagonal[:1]).all():
             sds, diagonal = sds[:1], diagonal[:1]
-        noise = sds[:, :, None] * block.correlations * sds[:, None, :]
-        noise += diagonal[:, :, None] * identity
-        return cls(Points(z, noise, block.weights), served, list(axes))
+        noise = np.einsum("ni,nij,nj->nij", sds, block.correlations, sds, order="C")
+        np.einsum("nii->ni", noise)[:] += diagonal
+        return cls(Points(np.ascontiguousarray(z), noise, block.weights), served, list(axes))
 
     def restored(self, z: Floats) -> Floats:
         """Return signals in the data's units, and NaN for the cells that are not served."""
@@ -176,8 +175,7 @@ def _allowed(x: Floats, block: VectorBlock) -> Floats:
     identity = np.eye(y.shape[1])
     with np.errstate(all="ignore"):
         moves = np.clip(np.where(sds > 0, (x / 2 - y / 2) / sds * 2, 0), -MAX_MOVE, MAX_MOVE)
-    pivots = np.einsum("nii->ni", np.linalg.cholesky(correlations + 2 * SLACK * identity))
-    if (singular := np.min(pivots, axis=1) ** 2 < 100 * SINGULAR).any():
+    if (singular := least_variances(correlations) < SINGULAR).any():
         rows, known = np.broadcast_to(singular, len(y)), ~np.isnan(x) & (sds > 0)
         known = known[:1] if (known == known[:1]).all() else known
         among = np.where(known[:, :, None] & known[:, None, :], correlations, identity)

@@ -16,7 +16,7 @@ from ot_shrink._vectors.mixture import Points, VectorMixture
 CANDIDATES = ((16, False), (8, True), (6, False), (3, False))
 ROWS_EACH = 4  # distinct rows in a half, for each component of a candidate
 # Stopping early smooths a fit. Past this many rows, the steps grow as the root of their number.
-STEPS, STEPS_ROWS, MAX_STEPS = 12, 10_000, 30
+STEPS, STEPS_ROWS, MAX_STEPS = 12, 10_000, 20
 STACKING_STEPS = 100
 CLEARLY = 2.0  # times the log of the rows: a smaller gain over the normal law may be chance
 LEAST_SHARE = 0.05  # a candidate with less is not worth its time

@@ -13,7 +13,7 @@
 
 #include "paths.h"
 
-enum { MIXTURE_COLUMNS = 16, MIXTURE_LANES = 32 }; /* at most so many columns; rows in a block */
+enum { MIXTURE_COLUMNS = 16, MIXTURE_LANES = 64 }; /* the most columns, and rows in a block */
 
 typedef struct {
     const double *weights, *means, *covariances; /* (k), (k, d), and (k, d, d) */
@@ -39,9 +39,10 @@ OTS_DECLARE(void, mixture_sums, const Problem *problem, const double *y, const d
 #define mixture_sums(path, ...) OTS_PICK(path, mixture_sums)(__VA_ARGS__)
 
 /* Carry `y` in place along dy/dt = -S grad log q_t / 2, by the midpoint rule in sqrt(t), through the
- * `steps` + 1 decreasing `roots` of t. `middle` is as large as `y`. */
+ * `steps` + 1 decreasing `roots` of t. `speeds` is as large as `y`. In the plane, a
+ * row must stay within a squared distance (y - m)' u of 900 from some component. */
 OTS_DECLARE(void, mixture_flow, const Problem *problem, double *y, const double *roots, int steps,
-            double *middle);
+            double *speeds);
 #define mixture_flow(path, ...) OTS_PICK(path, mixture_flow)(__VA_ARGS__)
 
 /* Fill `terms`, (rows, 2, d), with T1 - y and T2 - T1, the flow's first two Taylor terms. */
