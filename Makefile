@@ -76,7 +76,7 @@ sanitize: .venv/with-test
 		build/sanitized/bin/python -P -m pytest --capture=sys \
 		tests/command/tables/test_spans.py tests/command/tables/test_text_reader.py \
 		tests/hierarchy/kde tests/hierarchy/series tests/laws tests/summary tests/map tests/prior \
-		tests/posterior tests/noise/kinds/test_counts.py
+		tests/posterior tests/noise/kinds/test_counts.py tests/vectors
 
 clean:
 	rm -rf .venv build dist demo .asv
