@@ -15,7 +15,9 @@ from ot_shrink._summary.points import Points
 from ot_shrink._types import Floats
 
 MOST_NODES = 200  # some three to a bin, whose added noise then spans a step
-OUTER_STEPS = 1.4 ** np.arange(1, 6)  # past each end, so that no mass escapes the grid
+# Past each end, so that no mass escapes the grid. If they grew faster, their blur would draw mass
+# from an atom on the edge, and a false trend would gain by moving it away.
+OUTER_STEPS = 1.2 ** np.arange(1, 8)
 BLUR = 0.85  # of a step, for a node's sd: an atom's mass then ripples by 1e-6 as it moves
 PAST_EDGE = 4.0  # in steps: an atom needs this much room to lie wholly beyond an edge
 MOST_SITE_VARIANCE, MOST_SITE_MOVE = 30.0, 4.0  # in a point's own variance, and its own sds
@@ -73,6 +75,9 @@ class Observed:
         bends, half = np.diff(found, 2), BLUR**2 / 2
         change = half * ((1 / 12 + half / 2) * np.diff(bends, 2) - bends[:, 1:-1])
         found[:, 2:-2] = np.maximum(found[:, 2:-2] + change, found[:, 2:-2] / 20)
+        # No chance is negative, so that of an extreme count must not pass 1, or edges would gain.
+        extreme = np.minimum(self.values - low, high - self.values) < 1e-6
+        found[extreme] = np.minimum(found[extreme], 1)
         # A law may put an atom on an edge, but not a tail beyond it.
         beyond = np.maximum(low - signals, signals - high) / widths.min(axis=1, keepdims=True)
         found[beyond > 1.5 * PAST_EDGE] *= 1e-3

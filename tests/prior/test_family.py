@@ -166,6 +166,14 @@ def test_gaussians_reach_their_mode_from_starts_where_the_hessian_misleads():
     assert all(fit.converged for fit in fits)
 
 
+def test_a_null_follows_sigma_beside_gaussians_that_do():
+    rng = np.random.default_rng(0)
+    sigma = rng.choice([0.5, 1.0, 2.0], 3000)
+    x = (rng.random(3000) < 0.4 / sigma) * rng.normal(6 * sigma)
+    fit = gaussians.normal(with_null(binned(rng.normal(x, sigma), sigma)), sloped=True)
+    assert fit.null_shares(np.array([0.5, 2])) == pytest.approx([0.2, 0.8], abs=0.06)
+
+
 def test_a_point_far_from_every_component_keeps_its_likelihood(bins):
     far = replace(bins, values=np.r_[bins.values[:-1], 1e3])
     model = gaussians.search(bins, -np.inf)[0].family

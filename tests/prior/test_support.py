@@ -166,13 +166,3 @@ def test_null_share_leaves_room_for_what_the_noise_could_hide():
     y = np.random.default_rng(0).normal(0, 3, 3000)
     share = ots.fit(y, 1, null=0).summary().null_share
     assert share.estimate < 0.03 < 0.06 < share.high < 0.2
-
-
-def test_null_share_and_effects_may_both_follow_sigma():
-    rng = np.random.default_rng(0)
-    score = rng.normal(size=5000)
-    x = (rng.logistic(score) < 0) * rng.normal(3 + score, 0.5)
-    sigma = 0.6 * np.exp(0.4 * score)
-    values = ots.denoise(noisy(x, sigma, rng), sigma, null=0)
-    for rows in score < -1, score > 1:
-        assert np.mean(values[rows] == 0) == pytest.approx(np.mean(x[rows] == 0), abs=0.05)

@@ -186,3 +186,27 @@ def test_kernel_measures_as_the_formula_does_and_flags_every_fault(kind, rng, cp
         assert (
             kind.quickly_measured(np.insert(y, 7 * row, count), np.insert(n, 7 * row, base)) is None
         )
+
+
+def rare_or_never(rng):
+    rates = (rng.random(10_000) < 0.6) * rng.gamma(6, 0.003, 10_000)
+    return rates, np.rint(20 * 100 ** rng.random(10_000))
+
+
+def mostly_one_trial(rng):
+    return rng.random(30_000), np.ceil(rng.lognormal(-0.5, 0.5, 30_000))
+
+
+@pytest.mark.parametrize("case", [rare_or_never, mostly_one_trial])
+def test_the_grid_at_an_edge_fakes_no_trend(case):
+    for rng in map(np.random.default_rng, range(3)):
+        rates, trials = case(rng)
+        d = ots.fit(rng.binomial(trials.astype(int), rates), ots.Binomial(trials))
+        assert "varying with" not in repr(d)
+
+
+def test_many_high_counts_of_very_unequal_trials_still_gain(rng):
+    rates, trials = rng.random(30_000), np.ceil(2000 * rng.lognormal(0, 1.3, 30_000))
+    y = rng.binomial(trials.astype(int), rates)
+    values = ots.denoise(y, ots.Binomial(trials))
+    assert ots.wasserstein(values, rates) < ots.wasserstein(y / trials, rates)
