@@ -35,7 +35,8 @@ lowest:
 	grep -oE '"[A-Za-z][^"]*>=[0-9.]+"' pyproject.toml \
 		| sed -E 's/"|\[.*\]//g; s/>=/==/' > build/lowest/floors.txt
 	$(LOWEST) -m pip install --quiet -c build/lowest/floors.txt meson-python Cython ninja
-	$(LOWEST) -m pip install --quiet -c build/lowest/floors.txt --no-build-isolation ".[test]"
+	$(LOWEST) -m pip install --quiet -c build/lowest/floors.txt --no-build-isolation \
+		--only-binary :all: ".[test]"
 	$(LOWEST) -P $(PYTEST)
 
 docs: .venv/with-docs
