@@ -69,7 +69,7 @@ def test_deviance_and_slope_follow_their_definitions(power, sign):
     kind = RecordsKind(power, 5, 5 + 2 * sign)
     for y, x in (0.3, 1.7), (2.0, 0.4), (0.0, 0.5 if power < 1.5 else 0.0):
         value, u = kind.forward(5 + 2 * sign * np.array([y, x]))
-        integral = 2 * quad(lambda t, y=y: (y - t) / t**power, x, y)[0]
+        integral = 2 * quad(lambda t, y=y: (y - t) / t**power, x, y)[0] if x != y else 0
         assert kind.deviance(value, u) == pytest.approx(integral, rel=1e-6, abs=1e-12)
     u = kind.forward(np.array(5.0 + sign))
     assert kind.slope(u) == pytest.approx((kind.inverse(u + 1e-6) - (5 + sign)) / 1e-6, rel=1e-4)

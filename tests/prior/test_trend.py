@@ -71,7 +71,7 @@ def test_spline_is_the_penalised_least_squares_one():
     found, terms = trend._spline(t, target, weights, trend.BARS, 1.0)
 
     def smoother(penalty):
-        return make_smoothing_spline(t, np.eye(15), weights, penalty)(t)
+        return np.array([make_smoothing_spline(t, e, weights, penalty)(t) for e in np.eye(15)]).T
 
     low, high = -9.0, 9.0
     for _ in range(30):  # the penalty that has the same degrees of freedom
