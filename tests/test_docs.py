@@ -1,7 +1,7 @@
 """The examples in the docstrings and the manual run, and the manual's links lead somewhere."""
 
+import ast
 import doctest
-import importlib
 import re
 import shlex
 import subprocess
@@ -15,11 +15,7 @@ from ot_shrink._command.main import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
-MODULES = [
-    ".".join(path.relative_to(ROOT).with_suffix("").parts)
-    for path in sorted((ROOT / "ot_shrink").rglob("*.py"))
-    if ">>>" in path.read_text(encoding="utf-8")
-]
+SOURCES = sorted((ROOT / "ot_shrink").rglob("*.py"))
 FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
 SESSION = re.compile(r"^\$ ot-shrink ((?:.*\\\n)*.*)\n((?:.+\n)*?)\.\.\.$", re.MULTILINE)
 NUMBER = re.compile(r"-?\d+\.?\d*")
@@ -37,22 +33,27 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("module", MODULES)
-def test_docstring_examples_run(module):
-    failed, attempted = doctest.testmod(importlib.import_module(module), optionflags=FLAGS)
-    assert attempted
-    assert not failed
-
-
 def name_of(page):
     return page.relative_to(ROOT).as_posix()
+
+
+def run_examples(text, path):
+    examples = doctest.DocTestParser().get_doctest(text, {}, path.name, str(path), 0)
+    assert not doctest.DocTestRunner(optionflags=FLAGS).run(examples).failed
+
+
+@pytest.mark.parametrize("source", [p for p in SOURCES if ">>>" in text_of(p)], ids=name_of)
+def test_docstring_examples_run(source):
+    # Read from the source, since doctest passes over a class that sets its `__module__`.
+    for node in ast.walk(ast.parse(text_of(source))):
+        if isinstance(node, ast.Constant) and ">>>" in str(node.value):
+            run_examples(node.value, source)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if ">>>" in text_of(p)], ids=name_of)
 def test_manual_examples_run(page, capsys):
     text = re.sub(r"^```.*", "", text_of(page), flags=re.MULTILINE)
-    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
-    assert not doctest.DocTestRunner(optionflags=FLAGS).run(examples).failed
+    run_examples(text, page)
 
     sessions = SESSION.findall(text)
     assert len(sessions) == text.count("\n$ ")
