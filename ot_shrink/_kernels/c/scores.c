@@ -38,7 +38,8 @@ void OTS_NAME(gaussian_scores)(const gaussians *mixture, const double *points, p
             least = smaller(least, depth(mixture, j, y));
 
         vec sums[MAX_DERIVATIVE + 1];
-        for (int m = 0; m <= max_order; m++)
+        sums[0] = splat(0);
+        for (int m = 1; m <= max_order; m++)
             sums[m] = splat(0);
         ptrdiff_t j = 0;
         for (; j + GROUP <= mixture->count; j += GROUP)
