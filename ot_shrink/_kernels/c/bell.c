@@ -7,7 +7,7 @@
 enum { VECTORS = LANES == 8 ? 4 : 8, BLOCK = VECTORS * LANES };
 
 /* How many points ahead a row is prefetched. */
-enum { AHEAD = 128 };
+enum { AHEAD = 64 };
 
 typedef struct {
     vec v[VECTORS];
@@ -85,8 +85,8 @@ INLINED void solve_term(int noisy, int k, const double *binomials, const block *
     EACH(i, VECTORS) term->v[i] = rest[i];
 }
 
-void OTS_NAME(bell_terms)(const bell_table *table, int noisy, int count, const double *scores,
-                          ptrdiff_t size, double *terms)
+INLINED void terms_of(const bell_table *table, int noisy, int count, const double *scores,
+                      ptrdiff_t size, double *terms)
 {
     block s[2 * BELL_MAX_TERMS], t[BELL_MAX_TERMS + 1];
     block bell[TRIANGLE];
@@ -101,12 +101,26 @@ void OTS_NAME(bell_terms)(const bell_table *table, int noisy, int count, const d
     for (ptrdiff_t at = 0; at < size; at += BLOCK) {
         for (int m = 1; m < 2 * count; m++)
             load_block(&s[m], scores + (m - 1) * size + at, size - at);
-        for (int k = 1; k <= count; k++) {
-            for (int j = 2; j <= k; j++)
+        UNROLLED_4 for (int k = 1; k <= count; k++) {
+            UNROLLED_4 for (int j = 2; j <= k; j++)
                 sum_partitions(table, k, j, t, &bell[triangle(k, j)]);
             solve_term(noisy, k, binomials + triangle(k, 0), s, bell, &t[k]);
             EACH(i, VECTORS) bell[triangle(k, 1)].v[i] = t[k].v[i];
             store_block(terms + (k - 1) * size + at, &t[k], size - at);
         }
     }
+}
+
+/* The usual orders get loops of their own. These are so short that counting them costs a fifth. */
+void OTS_NAME(bell_terms)(const bell_table *table, int noisy, int count, const double *scores,
+                          ptrdiff_t size, double *terms)
+{
+    if (noisy && count == 2)
+        terms_of(table, 1, 2, scores, size, terms);
+    else if (noisy && count == 3)
+        terms_of(table, 1, 3, scores, size, terms);
+    else if (noisy && count == 4)
+        terms_of(table, 1, 4, scores, size, terms);
+    else
+        terms_of(table, noisy, count, scores, size, terms);
 }

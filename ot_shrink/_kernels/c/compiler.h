@@ -9,6 +9,7 @@
 
 #define GNU_C 1
 #define UNROLLED _Pragma("GCC unroll 16")
+#define UNROLLED_4 _Pragma("GCC unroll 4")
 #define INLINED static inline __attribute__((always_inline)) /* so that constants reach loops */
 #define SELDOM(condition) __builtin_expect(condition, 0)
 #define PREFETCH(address) __builtin_prefetch(address)
@@ -17,6 +18,7 @@
 
 #define GNU_C 0
 #define UNROLLED
+#define UNROLLED_4
 #define INLINED static inline
 #define SELDOM(condition) (condition)
 #define PREFETCH(address) ((void)(address))
