@@ -5,8 +5,18 @@ import tempfile
 import numpy as np
 
 import ot_shrink as ots
+from ot_shrink._posterior.smooth import patches_of
 
-from .data import SIGMA, SIZES, counted, noisy_values, unequal_sigmas
+from .data import SIGMA, SIZES, counted, noisy_values, tied, unequal_sigmas
+
+NOISES = ["one", "unequal", "tied"]
+
+
+def rows_with(n, noise):
+    if noise == "tied":
+        return tied(n)
+    sigma = SIGMA if noise == "one" else unequal_sigmas(n)
+    return noisy_values(n, sigma), sigma
 
 
 class Estimators:
@@ -49,21 +59,40 @@ class Counts:
     peakmem_denoise = time_denoise
 
 
-class Answers:
-    def setup(self):
-        sigma = unequal_sigmas(100_000)
-        y = noisy_values(100_000, sigma)
-        self.denoiser = ots.fit(y, sigma, null=0, workers=1)
-        self.posterior = self.denoiser.posterior(y, sigma)
+class Fit:
+    params = ([10**3, 10**4, 10**6], NOISES)
+    param_names = ("n", "sigma")
 
-    def time_interval(self):
-        self.posterior.interval()
+    def setup(self, n, sigma):
+        self.rows = rows_with(n, sigma)
+        self.denoiser = ots.fit(*self.rows, workers=1)
 
-    def time_lfsr(self):
-        self.posterior.lfsr()
+    def time_fit(self, n, sigma):
+        ots.fit(*self.rows, workers=1)
 
-    def time_summary(self):
+    def time_apply(self, n, sigma):
+        self.denoiser(*self.rows)
+
+    def time_band(self, n, sigma):
+        self.denoiser.band(np.linspace(0, 6, 200), SIGMA)
+
+    def time_summary(self, n, sigma):
         self.denoiser.summary()
+
+
+class Answers:
+    """The smaller fit gives exact answers, and the larger interpolates them."""
+
+    params = ([10**4, 10**6], NOISES, ["mean", "std", "interval", "lfsr"])
+    param_names = ("n", "sigma", "answer")
+
+    def setup(self, n, sigma, answer):
+        rows = rows_with(n, sigma)
+        self.ask = getattr(ots.fit(*rows, null=0, workers=1).posterior(*rows), answer)
+
+    def time_answer(self, n, sigma, answer):
+        patches_of.cache_clear()  # so that each timing pays for its own interpolants
+        self.ask()
 
 
 class Weighted:
