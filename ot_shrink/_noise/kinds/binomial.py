@@ -60,11 +60,11 @@ class BinomialKind(Kind):
         return self.forward(y / trials), np.sqrt(trials) / trials  # NaN for 0 or infinity
 
     def quickly_measured(self, y: Floats, *columns: Floats) -> tuple[Floats, Floats] | None:
-        roots, sizes, is_odd = _counts.roots(y, columns[0], trials=True)
-        return None if is_odd else (2 * np.arcsin(roots, out=roots), sizes)
+        rates, sizes, is_odd = _counts.rates(y, columns[0], trials=True)
+        return None if is_odd else (_counts.angles(rates), sizes)
 
     def forward(self, x: Floats) -> Floats:
-        return np.asarray(2 * np.arcsin(np.sqrt(np.clip(x, 0, 1))))
+        return _counts.angles(np.asarray(x, np.float64).ravel()).reshape(np.shape(x))
 
     def inverse(self, u: Floats) -> Floats:
         squares = np.tan(np.clip(u, 0, math.pi) / 2) ** 2  # NumPy vectorises this, and not the sine

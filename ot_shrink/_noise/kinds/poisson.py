@@ -59,8 +59,8 @@ class PoissonKind(Kind):
         return np.where(sizes > 0, self.forward(y / exposure), np.nan), sizes
 
     def quickly_measured(self, y: Floats, *columns: Floats) -> tuple[Floats, Floats] | None:
-        roots, sizes, is_odd = _counts.roots(y, columns[0], trials=False)
-        return None if is_odd else (np.multiply(roots, 2, out=roots), sizes)
+        rates, sizes, is_odd = _counts.rates(y, columns[0], trials=False)
+        return None if is_odd else (2 * np.sqrt(rates, out=rates), sizes)
 
     def forward(self, x: Floats) -> Floats:
         return np.asarray(2 * np.sqrt(np.maximum(x, 0)))

@@ -188,6 +188,14 @@ def test_kernel_measures_as_the_formula_does_and_flags_every_fault(kind, rng, cp
         )
 
 
+def test_angles_match_the_arctangent(cpu_path):
+    x = np.r_[np.linspace(0, 1, 1001), np.geomspace(1e-300, 1, 99), 1 - np.geomspace(1e-16, 1, 99)]
+    forward = BinomialKind().forward
+    np.testing.assert_allclose(forward(x), 2 * np.arctan2(np.sqrt(x), np.sqrt(1 - x)), rtol=1e-15)
+    ends = forward(np.array([[-np.inf, -1, 0, np.nan], [1, 2, np.inf, np.nan]]))
+    np.testing.assert_array_equal(ends, [[0, 0, 0, np.nan], [np.pi, np.pi, np.pi, np.nan]])
+
+
 def rare_or_never(rng):
     rates = (rng.random(10_000) < 0.6) * rng.gamma(6, 0.003, 10_000)
     return rates, np.rint(20 * 100 ** rng.random(10_000))
