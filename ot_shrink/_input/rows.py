@@ -14,6 +14,7 @@ from ot_shrink._kernels.threads import map_slices
 from ot_shrink._types import Floats
 
 BLOCK_ROWS = 1 << 16  # a converted block stays in the processor's cache
+VIEW_ROWS = 1 << 18  # one that needs no copy is longer, so that threads seldom wait for the GIL
 TASK_ROWS = 1 << 20  # a thread's share: milliseconds of work, so that merging costs little
 
 NEGATIVE = "standard errors cannot be negative"
@@ -77,8 +78,9 @@ class Rows:
     def blocks(self, span: slice = slice(None)) -> Iterator[Block]:
         """Yield the rows of ``span`` in order."""
         first, stop, _ = span.indices(len(self))
-        for start in range(first, stop, self.block_rows):
-            yield self.block(slice(start, min(start + self.block_rows, stop)))
+        step = VIEW_ROWS if self._is_read_in_place else self.block_rows
+        for start in range(first, stop, step):
+            yield self.block(slice(start, min(start + step, stop)))
 
     def block(self, span: slice) -> Block:
         """Return the rows of ``span``."""
@@ -89,6 +91,14 @@ class Rows:
     def map(self, task: Callable[[Iterator[Block]], Result], workers: int) -> Iterator[Result]:
         """Yield ``task`` of each run of blocks, in order, computed on ``workers`` threads."""
         return map_slices(lambda span: task(self.blocks(span)), len(self), TASK_ROWS, workers)
+
+    @property
+    def _is_read_in_place(self) -> bool:
+        columns = (c for c in (self.y, self.sigma, self.weights) if not isinstance(c, float | None))
+        return type(self) is Rows and all(
+            isinstance(c, np.ndarray) and c.dtype == np.float64 and c.flags.c_contiguous
+            for c in columns
+        )
 
     def _read(self, rows: slice) -> tuple[Floats, Floats | None]:
         sigma = None if isinstance(self.sigma, float) else as_floats(self.sigma[rows])
