@@ -45,9 +45,9 @@ endif
 
 libraries = []
 foreach name : kernels
-  # A fused multiply-add in the table would make a saved model's results depend on the processor.
+  # A fused multiply-add in these two would make a saved model's results depend on the processor.
   # MSVC fuses only when asked, since its release of 2022.
-  fusing = name == 'table' ? '-ffp-contract=off' : '-ffp-contract=fast'
+  fusing = name in ['table', 'counts'] ? '-ffp-contract=off' : '-ffp-contract=fast'
   foreach path, flags : paths
     libraries += static_library(
       name + '_' + path,
@@ -59,11 +59,28 @@ foreach name : kernels
   endforeach
 endforeach
 
+# Cython's memoryviews are most of each module's code, so all share one copy.
+shared = custom_target(
+  output: '_shared.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+)
+py.extension_module(
+  '_shared',
+  shared,
+  override_options: ['optimization=1'],
+  limited_api: '3.11',
+  install: true,
+  subdir: 'ot_shrink/_kernels',
+)
+
 foreach name : ['cpu'] + loops + kernels
   py.extension_module(
     '_' + name,
     '_' + name + '.pyx',
-    cython_args: ['-Xboundscheck=False', '-Xwraparound=False', '-Xcdivision=True'],
+    cython_args: [
+      '-Xboundscheck=False', '-Xwraparound=False', '-Xcdivision=True',
+      '--shared=ot_shrink._kernels._shared',
+    ],
     override_options: [name in loops ? 'optimization=2' : 'optimization=1'],  # bindings are long
     include_directories: 'c',
     link_with: libraries,
