@@ -8,12 +8,12 @@ PIP := .venv/bin/python -m pip install --quiet
 LOWEST := PATH="$(CURDIR)/build/lowest/bin:$$PATH" build/lowest/bin/python
 PYTEST := -m pytest --numprocesses=auto --dist=loadfile
 
-.PHONY: demo test wheel lowest docs pictures lint bench ratios accuracy sanitize clean
+.PHONY: demo test wheel lowest docs pictures lint bench ratios accuracy sanitize portable clean
 
 demo: .venv/with-cli,plot
 	.venv/bin/python docs/examples/demo.py demo
 
-test lowest: export OPENBLAS_NUM_THREADS := 1
+test lowest sanitize: export OPENBLAS_NUM_THREADS := 1
 test: .venv/with-test
 	.venv/bin/python $(PYTEST)
 
@@ -66,18 +66,23 @@ accuracy: .venv/with-bench
 
 # A second environment holds the instrumented build, and borrows every other package from .venv.
 SITE := -c "import site; print(site.getsitepackages()[0])"
+SANITIZED := command/tables/test_spans.py command/tables/test_text_reader.py hierarchy/kde \
+	hierarchy/series laws summary map/test_table.py map/test_tails.py prior/test_family.py \
+	posterior noise/kinds/test_kinds.py::test_null_and_bounds_are_exact vectors/test_kernel.py \
+	test_awkward_inputs.py
 sanitize: .venv/with-test
 	$(PYTHON) -m venv --without-pip build/sanitized
 	.venv/bin/python $(SITE) > "$$(build/sanitized/bin/python $(SITE))/borrowed.pth"
 	build/sanitized/bin/python -m pip install --quiet --no-deps --no-build-isolation \
 		--ignore-installed . -Cbuild-dir=build/sanitized/objects \
-		-Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false
+		-Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false \
+		-Csetup-args=-Doptimization=1
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
-		build/sanitized/bin/python -P -m pytest --capture=sys \
-		tests/command/tables/test_spans.py tests/command/tables/test_text_reader.py \
-		tests/hierarchy/kde tests/hierarchy/series tests/laws tests/summary tests/map tests/prior \
-		tests/posterior tests/noise/kinds/test_counts.py tests/vectors
+		build/sanitized/bin/python -P $(PYTEST) --capture=sys $(addprefix tests/,$(SANITIZED))
+
+portable: .venv/with-test
+	.ci/portable
 
 clean:
 	rm -rf .venv build dist demo .asv
