@@ -15,7 +15,7 @@ from ot_shrink._notes import Note
 from ot_shrink._state import State
 from ot_shrink._types import Floats
 from ot_shrink._vectors.correlations import correlations
-from ot_shrink._vectors.mixture import Points, VectorMixture
+from ot_shrink._vectors.mixture import FLOOR, Points, VectorMixture
 from ot_shrink._vectors.model import MISSING, TASK_CELLS, Column, Standard, VectorModel
 from ot_shrink._vectors.sample import MAX_ROWS
 from ot_shrink._vectors.stack import Stack, stacked
@@ -23,6 +23,8 @@ from ot_shrink._vectors.stack import Stack, stacked
 MEND_RANKS = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2  # closest in the tails
 # A column is mended by this power of the share of its own doubt that the other columns leave.
 MEND_POWER = 3
+HEDGE = 0.5  # an own model's share under a strong trend; half of it if sigma only repeats y
+WEAK_TO_STRONG = 0.05, 0.2  # a trend's share of the variance; chance gives less than the first
 TOO_NARROW = 0.7  # of the variance that noise alone would give: rounded errors do not explain less
 OWN_SHARE, JUDGES = 1 / 3, 4096  # if the columns' own laws win more, on so many rows, they serve
 
@@ -68,6 +70,7 @@ def fit_vectors(
         note = _described(stack, columns, len(order))
         if _own_share(stack, columns, sample.take(order[:: len(order) // JUDGES + 1])) > OWN_SHARE:
             stack, note = None, TRENDS_SAY_MORE
+        columns = tuple(_hedged(c, normal, rows, j) for j, c in enumerate(columns))
     notes = (note, *_own_notes(owns, names))
     model = VectorModel(columns, stack, names, noise, count, np.empty(0), notes)
 
@@ -76,6 +79,7 @@ def fit_vectors(
     x = np.vstack(list(parts))
     if stack and model.order == "auto":
         shares = _doubts_left(normal, rows) ** MEND_POWER
+        shares = np.clip([column.hedge / (HEDGE / 2) for column in columns], shares, 1)
         columns = tuple(_mended(c, sample, j, x[:, j], shares[j]) for j, c in enumerate(columns))
     return replace(model, columns=columns, correlations=correlations(columns, sample, x))
 
@@ -124,6 +128,21 @@ def _own_share(stack: Stack, columns: tuple[Column, ...], block: VectorBlock) ->
     noisy = ~(rows.served & (block.sds == 0)).any(axis=1)  # an exact cell has no own density
     logs = np.array([own.sum(axis=1), stack.logs(rows.points)])[:, noisy]
     return float(stacked(logs, block.weights[noisy])[0][0]) if noisy.any() else 0.0
+
+
+def _hedged(column: Column, normal: VectorMixture, rows: Standard, j: int) -> Column:
+    """Give a column's own model a say, as far as its signal follows the size of its noise."""
+    prior, served = column.region.prior, rows.served[:, j]
+    if column.region.noise.from_estimate:
+        return replace(column, hedge=HEDGE / 2)
+    if not (prior and prior.has_trend and served.any()):
+        return column
+    weights, (_, offset, stretch) = rows.points.weights[served], rows.axes[j]
+    curves = np.array([offset, stretch, np.log(stretch)])[:, served]
+    of_means, _, of_spreads = np.diag(np.cov(curves, aweights=weights, ddof=0))
+    within = np.average(curves[1] ** 2, weights=weights) * (normal.covariances[0, j, j] + FLOOR)
+    strength = of_means / (of_means + within) + of_spreads
+    return replace(column, hedge=float(np.interp(strength, WEAK_TO_STRONG, [0, HEDGE])))
 
 
 def _doubts_left(normal: VectorMixture, rows: Standard) -> Floats:

@@ -55,6 +55,7 @@ class Column:
     own: State
     centre: float = 0.0
     unit: float = 0.0  # 0 if the column is denoised alone
+    hedge: float = 0.0  # the share of the own model in the default's results
     sigma: float = 0.0  # below this, the mend fades
     mend: Floats | None = None  # increasing results, and the shift of each
 
@@ -79,12 +80,15 @@ class Column:
         sizes = np.where(sds > 0, sizes, 0)
         return (values - offset) / stretch, sizes / stretch, Axis(self.region, offset, stretch)
 
-    def mended(self, x: Floats, sds: Floats) -> Floats:
-        """Return results after their shift, which fades for cells with little noise."""
+    def mended(self, x: Floats, y: Floats, sds: Floats) -> Floats:
+        """Return results after the hedge, and a shift within σ that fades for precise cells."""
+        if self.hedge:
+            x = (1 - self.hedge) * x + self.hedge * self.own.model.transport(Rows(y, sds))
         if self.mend is None:
             return x
         shifts = np.interp(x / self.region.unit, *(self.mend / self.region.unit))
-        return np.asarray(x + np.minimum(sds, self.sigma) / self.sigma * shifts * self.region.unit)
+        shifts *= np.minimum(sds, self.sigma) / self.sigma * self.region.unit
+        return np.asarray(x + np.clip(shifts, -sds, sds))
 
 
 class Standard(NamedTuple):
@@ -142,27 +146,27 @@ class VectorModel:
         """Return the posterior means, by Tweedie's formula."""
         return self._answer(block, self._tweedie, lambda own: own.model.posterior_mean)
 
-    def _transported(self, stack: Stack, rows: Standard, sds: Floats) -> Floats:
+    def _transported(self, stack: Stack, rows: Standard, block: VectorBlock) -> Floats:
         if self.order == math.inf:
             return rows.restored(stack.flow(rows.points, LIMIT_STEPS))
         if self.order == "auto":
             x = rows.restored(stack.flow(rows.points, FLOW_STEPS))
-            return np.column_stack([*map(Column.mended, self.columns, x.T, sds.T)])
+            return np.column_stack([*map(Column.mended, self.columns, x.T, block.y.T, block.sds.T)])
         return rows.restored(rows.points.y + stack.series(rows.points)[:, : int(self.order)].sum(1))
 
-    def _tweedie(self, stack: Stack, rows: Standard, sds: Floats) -> Floats:
+    def _tweedie(self, stack: Stack, rows: Standard, block: VectorBlock) -> Floats:
         return rows.restored(rows.points.y + 2 * stack.series(rows.points)[:, 0])
 
     def _answer(
         self,
         block: VectorBlock,
-        joint: Callable[[Stack, Standard, Floats], Floats],
+        joint: Callable[[Stack, Standard, VectorBlock], Floats],
         table: Callable[[State], Callable[[Rows], Floats]],
     ) -> Floats:
         y, sds = block[:2]
         x = np.full(y.shape, np.nan)
         if self.stack is not None:
-            x = _allowed(joint(self.stack, Standard.of(self.columns, block), sds), block)
+            x = _allowed(joint(self.stack, Standard.of(self.columns, block), block), block)
         for j, left in enumerate((np.isnan(x) & ~np.isnan(y)).T):
             if left.any():
                 x[left, j] = table(self.columns[j].own)(Rows(y[left, j], sds[left, j]))

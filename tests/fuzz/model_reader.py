@@ -22,6 +22,8 @@ import numpy as np
 with atheris.instrument_imports(include=["ot_shrink._model_file", "ot_shrink._posterior"]):
     import ot_shrink as ots
     from ot_shrink import _model_file
+    from ot_shrink._state import State
+    from ot_shrink._vector_denoiser import VectorDenoiser
 
 NUMBERS = [0, -0.0, 1, -1, 2, 5e-324, 1e-300, 1e-99, 1e-29, 1e-9, 1e9, 1e29, 1e99, 1e300, 1.7e308]
 OTHERS = [-1e29, -1e99, -1.7e308, 10**400, None, True, "", "inf", "kde", "auto", [], [[]], {}]
@@ -58,13 +60,15 @@ def originals() -> list[dict]:
         for key in "values", "posterior_means":
             table[key] = [row[some] for row in table[key]]
         document["summary"] = {key: column[some] for key, column in document["summary"].items()}
+    y = np.column_stack([2 * z, z**2]) + 0.4 * rng.normal(size=(400, 2))
+    documents.append(json.loads(_model_file.dumps(ots.fit(y, [0.4, 0.4])._state)))
     return list(map(signed, documents))
 
 
 def signed(document: dict) -> dict:
     """Give the document the checksum of its contents, if those can be read."""
     with suppress(ValueError, TypeError, OverflowError, KeyError):
-        layout = _model_file.LAYOUTS[document["version"]]
+        layout = _model_file._layout(document["version"], "vectors" in document)
         document["checksum"] = layout.checksum(layout.state(document))
     return document
 
@@ -73,7 +77,7 @@ def edit(node: dict | list, data: atheris.FuzzedDataProvider) -> None:
     """Walk down to some entry, and drop, repeat, scale or replace it."""
     while node:
         keys = list(node) if isinstance(node, dict) else [0, -1, len(node) // 2]
-        key = data.PickValueInList(keys + ["regions"] * 12 * ("regions" in keys))
+        key = data.PickValueInList(keys + [k for k in ("regions", "vectors") if k in keys] * 12)
         if isinstance(node[key], dict | list) and data.ConsumeIntInRange(0, 3):
             node = node[key]
             continue
@@ -129,6 +133,16 @@ def ask(d: ots.Denoiser) -> None:
         assert not np.isnan([s.mean, s.sd, s.share_above[1.0], s.quantiles[0.5]]).any()
 
 
+def ask_of_vectors(d: VectorDenoiser) -> None:
+    y = np.column_stack([np.roll(Y, shift) for shift in range(len(d._state.columns))])
+    sigma = 1.0 if d._state.noise is None else None
+    p = d.posterior(y, sigma)
+    low, high = p.interval()
+    assert np.isfinite([d(y, sigma), p.mean()]).all()
+    assert ((low <= high) & (p.std() >= 0)).all()
+    assert not np.isnan(d.summary().correlation).any()
+
+
 def check(content: bytes) -> None:
     data = atheris.FuzzedDataProvider(content)
     document = data.PickValueInList(ORIGINALS)
@@ -148,7 +162,10 @@ def check(content: bytes) -> None:
             raise
         return
     _model_file.loads(_model_file.dumps(state), "the copy")
-    ask(ots.Denoiser(state))
+    if isinstance(state, State):
+        ask(ots.Denoiser(state))
+    else:
+        ask_of_vectors(VectorDenoiser(state))
 
 
 if __name__ == "__main__":

@@ -164,3 +164,21 @@ def test_summary_has_the_signals_moments_and_correlations(curve):
         assert ((figure.low <= truth) & (truth <= figure.high)).all()
         assert (figure.high - figure.low < 0.5).all()
     assert "correlation of column 0 and column 2" in repr(s)
+
+
+def test_precise_cells_hardly_move_when_their_column_is_mended(rng):
+    x, sigma = (
+        rng.uniform(-2, 2, size=(3000, 2)),
+        np.where(np.arange(3000) % 10, 0.7, 0.01)[:, None],
+    )
+    y = x + sigma * rng.normal(size=x.shape)
+    assert rms((ots.denoise(y, sigma, trend=False) - y)[::10]) < 0.3 * 0.01
+
+
+def test_a_strong_trend_leaves_each_columns_law_as_its_own_fit_has_it(rng):
+    x = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], size=2000)
+    sigma = 0.25 + 0.35 * np.abs(x)
+    y = x + sigma * rng.normal(size=x.shape)
+    d = ots.fit(y, sigma)
+    assert "denoised together" in d.notes[0]
+    assert rms(np.sort(d(y, sigma), 0) - np.sort(by_column(y, sigma), 0)) < 0.02
