@@ -60,9 +60,11 @@ bench: .venv/with-bench
 ratios: .venv/with-bench
 	.venv/bin/python benchmarks/ratios.py
 	.venv/bin/python benchmarks/beside_polars.py
+	.venv/bin/python benchmarks/vector_speed.py
 
 accuracy: .venv/with-bench
 	.venv/bin/python benchmarks/accuracy.py
+	.venv/bin/python benchmarks/vector_accuracy.py
 
 # A second environment holds the instrumented build, and borrows every other package from .venv.
 SITE := -c "import site; print(site.getsitepackages()[0])"
