@@ -76,7 +76,7 @@ class VectorDenoiser(Denoiser):
     def posterior(self, y: Any, sigma: Any = None, *, covariates: Any = None) -> Any:
         """Return the law of each cell's signal, given its whole row."""
         self._owns[0]._require_prior("posterior")
-        if is_table(y) and not is_dask(y):
+        if not (is_dask(y) or self._is_one_row(y)):
             self._rows(y, sigma, covariates)
         return VectorPosterior(self, y, sigma, covariates)
 
@@ -97,7 +97,7 @@ class VectorDenoiser(Denoiser):
 
     def _answer(self, answer: Answer, y: Any, sigma: Any, covariates: Any, **given: Any) -> Any:
         """Ask of each cell. What is ``given`` beside y must broadcast to it."""
-        if not is_table(y) and not is_dask(y) and np.shape(y) == (len(self._state.columns),):
+        if self._is_one_row(y):
             if is_series(y, "pandas"):
                 return self._answer(answer, y.to_frame().T, sigma, covariates, **given).iloc[0]
             return self._answer(answer, floats("y", y)[None], sigma, covariates, **given)[0]
@@ -117,6 +117,9 @@ class VectorDenoiser(Denoiser):
 
             return map_chunks(partial(task, 1), rows, y)
         return table_like(y, task(thread_count(self._workers), rows))
+
+    def _is_one_row(self, y: Any) -> bool:
+        return not (is_table(y) or is_dask(y)) and np.shape(y) == (len(self._state.columns),)
 
     def _rows(self, y: Any, sigma: Any, covariates: Any) -> tuple[Vectors, list[int]]:
         """Return the rows, and the place among their columns of each of the model's."""

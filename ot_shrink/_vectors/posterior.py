@@ -41,6 +41,8 @@ class Question:
                 own = model.columns[j].own
                 alone = RowModel(own.model.regions, own.method.link.working_support)
                 out[left, j] = self.own(alone, *(table[left, j] for table in (y, sds, *given)))
+        for table in given:
+            out[np.isnan(table)] = np.nan
         return out
 
 

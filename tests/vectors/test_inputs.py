@@ -95,6 +95,12 @@ def test_missing_cells_stay_missing_and_their_rows_still_count(curve, rng, slice
     assert low[0, 2] > 0.8
 
 
+def test_a_missing_threshold_or_rank_gives_a_missing_answer(model, rows):
+    p = model.posterior(*rows)
+    for found in (p.cdf([np.nan, 0, np.inf]), p.quantile([np.nan, 0.5, 1])):
+        assert (np.isnan(found) == [True, False, False]).all()
+
+
 def test_exact_cells_come_back_unchanged_and_inform_the_rest(curve):
     x, y, sigma = (table.copy() for table in curve)
     y[:, 0], sigma[:, 0], y[::5, 1], sigma[::5, 1] = x[:, 0], 0, x[::5, 1], 0
@@ -274,6 +280,8 @@ def test_a_model_says_what_it_refuses(model, rows):
         model(rows[0])
     with pytest.raises(ValueError, match="vectors of 3 columns, but y has 2 columns"):
         model(rows[0][:, :2], 0.5)
+    with pytest.raises(ValueError, match=r"but y has shape \(2,\)"):
+        model.posterior([1, 2], 0.5)
     with pytest.raises(ValueError, match="does not broadcast"):
         p.cdf([1, 2])
     with pytest.raises(TypeError, match=r"y\['b'\]\[0\] is 'x'"):
