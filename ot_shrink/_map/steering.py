@@ -53,23 +53,24 @@ def steered(
         return np.clip(table + weight * resolved * (dealt - table), low, high)
 
     table, rows = ordered(maps.values)
-    weight = max(_goodness_of_fit(rows, target), unequal)
+    weight, variance = max(_goodness_of_fit(rows, target), unequal), rows.variance
     if not unequal:
         return steer(table, rows), weight
 
-    def from_means(share: float) -> tuple[Floats, float]:
-        """Start this far toward the posterior means; return the table and its squared miss."""
+    def from_means(share: float) -> Floats:
+        """Steer from this far toward the posterior means."""
         toward = resolved * (np.clip(maps.means, low, high) - maps.values)
         table, rows = ordered(maps.values + share * toward)
-        for _ in range(ROUNDS):
+        for _ in range(ROUNDS - 1):
             table, rows = ordered(steer(table, rows))
-        return table, rows.average((_quantile(target, rows.ranks) - rows.values) ** 2)
+        return steer(table, rows)
 
     # Precise rows may be unable to give way to noisy ones, and the law comes first.
-    table, miss = from_means(unequal)
-    allowed = ALLOWED_MISS * rows.variance / sample.count
+    table, rows = ordered(from_means(unequal))
+    miss = rows.average((_quantile(target, rows.ranks) - rows.values) ** 2)
+    allowed = ALLOWED_MISS * variance / sample.count
     if miss > allowed:
-        table, _ = from_means(unequal * math.sqrt(allowed / miss))
+        table = increasing_from(from_means(unequal * math.sqrt(allowed / miss)), 0)
     return table, weight
 
 

@@ -5,6 +5,7 @@ it contradict their sigma, whatever outliers there are among them.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -53,14 +54,15 @@ def bands_of(sample: Sample) -> Indices:
 def contradicted(sample: Sample) -> NDArray[np.bool_]:
     """Mark the points of each band that agrees too well, alone or with all the noisier ones."""
     bands = bands_of(sample)
-    numbers = np.arange(bands.max() + 1)
     counts = totals(bands, sample.weights)
 
     def excess(centres: Floats | float) -> Floats:
         agreement = _agreement((sample.values - centres) / sample.sigmas)
         return totals(bands, sample.weights * (agreement - MOST_AGREEMENT - SLACK))
 
-    medians = np.array([_median(sample[bands == band]) for band in numbers])
+    banded = sample[bands.astype(np.int16).argsort(kind="stable")]
+    ends = np.concatenate([[0], np.bincount(bands).cumsum()])
+    medians = np.array([_median(banded[start:stop]) for start, stop in pairwise(ends)])
     # A band's own median agrees with it by about a row more than its true centre does.
     alone = (excess(medians[bands]) - 0.3) / np.sqrt(counts)
     pooled = (np.cumsum(excess(_median(sample))[::-1]) / np.sqrt(np.cumsum(counts[::-1])))[::-1]

@@ -47,8 +47,9 @@ def likelier_noise(
         for path in probes:
             for fit in reversed(path):
                 refits.append(refit := _refitted(fit, scaled, scale))
-                # A smoother law fits no better than this one, and its evidence is below its height.
-                if fit.penalty and refit.height + scaled.log_odds < leader.evidence:
+                # A simpler law fits no better than this one, and its evidence is below its height.
+                is_nested = fit.family.atoms == path[0].family.atoms
+                if is_nested and refit.height + scaled.log_odds < leader.evidence:
                     break
         return best(refits).evidence - leader.evidence
 
