@@ -41,8 +41,7 @@ class Numeric:
             if (column.codes >= 0).any():
                 raise TypeError(f"{called(self.name)} holds categories, but in the fit, numbers")
             return np.full(len(column.codes), np.nan)
-        with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
-            return (np.clip(column, self.low, self.high) / 2 - self.mean / 2) / self.sd * 2
+        return (np.clip(column, self.low, self.high) / 2 - self.mean / 2) / self.sd * 2
 
     def part(self, x: Floats) -> Part:
         """Return the part of some rows that were `read`."""

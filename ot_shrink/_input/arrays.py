@@ -44,6 +44,11 @@ def as_floats(array: NDArray[Any]) -> Floats:
         return np.require(array, np.float64, ["C", "A", "E"])
 
 
+def quieted(values: Floats) -> Floats:
+    """Return ``values`` with plain NaNs. R's NA is a signalling one, of which NumPy warns."""
+    return np.where(np.isnan(values), np.nan, values)
+
+
 def floats(name: str, value: Any) -> Floats:
     """Return ``value`` as contiguous float64 of its own shape; missing entries become NaN."""
     return as_floats(real_array(name, value))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ot_shrink._input.arrays import as_floats, floats, real_array, refuse, require_column
+from ot_shrink._input.arrays import as_floats, floats, quieted, real_array, refuse, require_column
 from ot_shrink._input.frames import Columns, frame_index, is_table, names_of, reordered
 from ot_shrink._input.rows import NEGATIVE, require_same_length
 from ot_shrink._input.series import is_dask, is_series, require_same_index
@@ -137,7 +137,7 @@ class Vectors:
         """Return the y and the sigma of one column, as the fit of one takes them."""
         if len(self.noise.shape) == 3:
             variances = self.noise[:, j, j]
-            sds = np.sqrt(abs(variances if is_dask(variances) else as_floats(variances)))
+            sds = np.sqrt(abs(variances if is_dask(variances) else quieted(as_floats(variances))))
         else:
             sds = self.noise[:, min(j, self.noise.shape[1] - 1)]
         return self.y[:, j], float(sds[0]) if self.is_common else sds
@@ -156,12 +156,12 @@ class Vectors:
         weights = np.ones(len(y)) if self.weights is None else as_floats(self.weights[span])
         bad = ~(np.isfinite(weights) & (weights >= 0))
         refuse("weights", weights, bad, "weights must be finite and not negative", start)
-        y = np.where(np.isfinite(sds), y, np.nan)
+        y = np.where(np.isfinite(sds), quieted(y), np.nan)
         return VectorBlock(y, np.broadcast_to(sds, y.shape), correlations, weights)
 
     def read_noise(self, span: slice) -> tuple[Floats, Floats]:
         """Return the sds and the correlations of some rows, or of one that stands for all."""
-        noise = self.noise if self.is_common else as_floats(self.noise[span])
+        noise = self.noise if self.is_common else quieted(as_floats(self.noise[span]))
         start = None if self.is_common else self.start + (span.start or 0)
         if noise.ndim == 3:
             return _split(noise, start)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ot_shrink._input.arrays import as_floats, real_array, refuse, require_column
+from ot_shrink._input.arrays import as_floats, quieted, real_array, refuse, require_column
 from ot_shrink._input.covariates import Coded, Covariates, called
 from ot_shrink._input.rows import Block, Column, LazyColumn, Rows, require_same_length
 from ot_shrink._types import Floats
@@ -71,7 +71,7 @@ class WideRows(Rows):
             if isinstance(column, Coded):
                 covariates[name] = Coded(np.asarray(column.codes[rows], np.intp), column.labels)
                 continue
-            covariates[name] = values = as_floats(column[rows])
+            covariates[name] = values = quieted(as_floats(column[rows]))
             rule = "a covariate must be finite, or NaN if missing"
             refuse(called(name), values, np.isinf(values), rule, block.start)
         return WideBlock.of(block, sampling, covariates)

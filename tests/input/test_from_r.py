@@ -7,7 +7,7 @@ import pytest
 import ot_shrink as ots
 
 Y = np.random.default_rng(0).integers(0, 30, 60)
-NA = -(2**31)
+NA, DOUBLE_NA = -(2**31), 0x7FF00000000007A2
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +59,15 @@ def test_an_integer_na_is_no_group():
 @pytest.mark.parametrize("column", range(3), ids=["y", "sigma", "covariate"])
 def test_a_double_na_draws_no_warning_though_it_is_a_signalling_nan(column):
     table = np.array([Y, np.full(60, 3), Y + np.random.default_rng(1).normal(0, 9, 60)])
-    table.view(np.uint64)[column, 0] = 0x7FF00000000007A2
+    table.view(np.uint64)[column, 0] = DOUBLE_NA
     values = ots.denoise(table[0], table[1], covariates=table[2])
     assert np.isnan(values).tolist() == [column < 2] + [False] * 59
+
+
+@pytest.mark.parametrize("holder", ["y", "sds", "matrices"])
+def test_nor_does_it_in_a_matrix(holder):
+    y, sds = np.c_[Y, Y[::-1]].astype(float), np.full((60, 2), 3.0)
+    tables = {"y": y, "sds": sds, "matrices": sds[:, None] ** 2 * np.eye(2)}
+    tables[holder].view(np.uint64).flat[0] = DOUBLE_NA
+    values = ots.denoise(y, ots.Covariance(tables[holder]) if holder == "matrices" else sds)
+    assert np.flatnonzero(np.isnan(values)).tolist() == [0]
