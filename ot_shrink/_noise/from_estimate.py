@@ -22,6 +22,7 @@ GRID = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2  # over the data's range
 PLAIN_EVIDENCE = 12.0  # in log likelihood
 EXPLAINED = 0.25  # the least share of the variance of log sigma
 CURVED = 0.04  # the least share of what a curve that bends upward leaves, which g explains
+WILDEST = 25.0  # the range of log g: a steeper curve merely joins a few heavy rows
 FALL = 0.6  # g falls to this share of its typical value, or less, within the data
 
 
@@ -39,6 +40,8 @@ def scale_of_errors(sample: Sample, *, contradicted: bool) -> Scale | None:
     t, shares = (sample.values - low) / (high - low), sample.weights / sample.count
     sums = shared(t, shares * np.array([np.ones(len(t)), t, logs]), GRID)
     log_g = _best_curve(*sums[:, sums[0] > 0])
+    if not np.ptp(log_g) < WILDEST:
+        return None
     left = float(shares @ (logs - np.interp(t, GRID, log_g)) ** 2) + 1e-12
     explained = 1 - left / variance
     if explained < EXPLAINED or sample.count * math.log(variance / left) < 2 * PLAIN_EVIDENCE:

@@ -1,9 +1,12 @@
 """Errors that were worked out from the same data as the estimate."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy.optimize import nnls
 
+import ot_shrink as ots
 from ot_shrink._input.rows import checked_rows
 from ot_shrink._noise.from_estimate import GRID, ORIGINS, scale_of_errors
 from ot_shrink._summary.passes import LocalSource, summarise
@@ -116,3 +119,10 @@ def test_the_curve_on_the_grid_is_the_regression_on_all_points(rng):
     best = min(fits, key=lambda pair: fits[pair][1])
     found = np.log(scale_of_errors(sample, contradicted=False).spreads)
     assert np.ptp(found - terms(GRID, *best) @ fits[best][0]) < 0.02
+
+
+@pytest.mark.filterwarnings("ignore::ot_shrink.FitWarning")
+def test_a_few_heavy_rows_get_no_wild_curve_through_them():
+    y, sigma = np.array([0, 1, 1.001, 1.002, 2]), np.array([1, 0.3, 1, 3, 1])
+    d = ots.fit(y, sigma, weights=[1, 1e12, 1, 1e12, 1])
+    assert np.isfinite(pickle.loads(pickle.dumps(d))(y, sigma)).all()
