@@ -195,3 +195,8 @@ def test_mean_of_a_new_noisy_outlier_lies_within_its_interval():
     p = d.posterior([-14.0, -9, 9, 12, 20], [2.0, 1.5, 1.0, 2.4, 3.5])
     low, high = p.interval(0.9)
     assert ((low < p.mean()) & (p.mean() < high)).all()
+
+
+def test_the_chance_below_a_missing_threshold_is_missing():
+    posterior = ots.fit(np.random.default_rng(0).normal(size=200), 0.5).posterior([1.0, 1.0])
+    assert np.isnan(posterior.cdf([np.nan, 0])).tolist() == [True, False]

@@ -89,7 +89,7 @@ class RowModel:
                 masses[1, on] += masses[side, on]
                 masses[side, on] = 0
                 masses[:, beyond] = np.eye(3)[2 - side, :, None]
-            out[:, rows] = np.clip(masses, 0, 1)
+            out[:, rows] = np.where(np.isnan(at), np.nan, masses.clip(0, 1))
         return out
 
     def quantile(self, y: Floats, sigma: Floats, q: Floats) -> Floats:
