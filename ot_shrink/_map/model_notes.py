@@ -6,7 +6,7 @@ from ot_shrink._map.findings import collapse
 from ot_shrink._map.method import Method
 from ot_shrink._map.piece import Piece
 from ot_shrink._noise.check import FOR_COUNTS
-from ot_shrink._noise.selection import repetition_notes, selection_notes
+from ot_shrink._noise.selection import limit_notes, repetition_notes, selection_notes
 from ot_shrink._noise.tiers import Tiers
 from ot_shrink._notes import Note, rough, rows
 from ot_shrink._prior.support import Support
@@ -41,7 +41,8 @@ def model_notes(
     ):  # counts and coarse records have edges and ties
         notes += found
     else:
-        notes += found + selection_notes(tier.informative)
+        piles = [] if from_estimate else limit_notes(tier.informative)
+        notes += found + (piles or selection_notes(tier.informative))
         notes += [] if from_estimate else repetition_notes(tier.informative)
     notes += _of_bounds(tier.informative, method.support)
     if len(fitted) > 1:

@@ -1,4 +1,4 @@
-"""Tables that are not one row for each unit: those filtered by significance, or with repeats."""
+"""Tables that are not one noisy row for each unit: filtered, cut off at a limit, or repeated."""
 
 import math
 import statistics
@@ -11,9 +11,11 @@ from ot_shrink._summary.sample import Sample
 LEAST_CUT = 1.2  # in |z|: the loosest filter in use, p < 0.2
 WINDOW = 0.5  # in |z|, above the cut
 MISSING_ROWS = 9.0  # so many are absent by chance once in 8,000 tables
+PILE_SHARE, PILE_ROWS = 0.05, 24.5  # on a limit: fewer could be chance, and would do little harm
 OUTERMOST = 8  # distinct values on each side, where unrepeated rows lie alone
 REPEATS = 4.5
 FILTERED, REPEATED = "No estimate is within", "Even the rarest values count"  # how the notes start
+PILED = "Many rows lie on the"
 
 
 def selection_notes(sample: Sample) -> list[Note]:
@@ -36,6 +38,23 @@ def selection_notes(sample: Sample) -> list[Note]:
     return [Note(text, doubtful=True)]
 
 
+def limit_notes(sample: Sample) -> list[Note]:
+    """Warn if more rows lie on an extreme value than in the next sigma: noise would spread them."""
+    notes = []
+    for end, name in (0, "least"), (-1, "largest"):
+        with np.errstate(over="ignore"):
+            gaps = np.abs(sample.values / 2 - sample.values[end] / 2) / sample.sigmas * 2
+        piled, near = (float(sample.weights @ (gaps < reach)) for reach in (1 / 32, 1))
+        if piled > max(PILE_SHARE * sample.count, PILE_ROWS) and piled > near - piled > 0.5:
+            text = (
+                f"{PILED} {name} value: {piled / sample.count:.0%} of them, as at a detection "
+                "limit or with counts of 0. The stated noise cannot do that, so the fitted law is "
+                "too spiky. If the rows come from counts or from records, pass those instead."
+            )
+            notes.append(Note(text, doubtful=True))
+    return notes
+
+
 def repetition_notes(sample: Sample) -> list[Note]:
     """Warn if even the outermost values stand for many rows, and rounding does not explain it."""
     distinct = sample.distinct
@@ -56,5 +75,5 @@ def repetition_notes(sample: Sample) -> list[Note]:
 
 
 def is_about_the_table(note: Note) -> bool:
-    """Tell whether a note is one of these two, which residuals give no ground for."""
-    return note.text.startswith((FILTERED, REPEATED))
+    """Tell whether a note is one of these, which residuals give no ground for."""
+    return note.text.startswith((FILTERED, REPEATED, PILED))

@@ -1,4 +1,4 @@
-"""Tables that are not one row for each unit."""
+"""Tables that are not one noisy row for each unit."""
 
 import numpy as np
 import pytest
@@ -33,3 +33,15 @@ def test_survey_weights_given_as_frequencies_get_a_warning(outcome, rng):
 def test_a_frequency_table_of_rounded_values_is_not_repetition(outcome, rng):
     y, counts = np.unique(rng.normal(0, 2, 500_000).clip(-6, 6).round(1), return_counts=True)
     assert not outcome(y, 1.0, weights=counts).warned
+
+
+@pytest.mark.parametrize(("sign", "end"), [(1, "least"), (-1, "largest")])
+def test_rows_piled_on_a_limit_are_named_as_that_and_not_as_selection(outcome, rng, sign, end):
+    warned = outcome(sign * rng.normal(4.6, 1, 3000).clip(min=4), 0.5).warned
+    assert f"Many rows lie on the {end} value" in warned
+    assert "significant" not in warned
+
+
+def test_coarse_rounding_and_exact_spikes_are_not_piles(outcome, rng):
+    assert not outcome(rng.normal(0, 1.3, 300).round(), 1.01).warned
+    assert "Many rows lie" not in outcome(rng.integers(0, 5, 1000) * 1.0, 0.1).warned
