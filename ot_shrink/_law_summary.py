@@ -106,7 +106,7 @@ def summarise_law(
         share = max(float(law.cdf(at) - law.below(at)), 0)
         half = z * float(draws.null_changes.std()) + z * z / 2 / (count + z * z)
         null_share = Figure(
-            share, max(share - half, 0), min(max(share + half, draws.null_limit), 1)
+            share, max(share - half, 0), min(max(share + half, float(draws.null_limit)), 1)
         )
     quantiles = {
         p: between(float(law.quantile(np.array(p))), support.held(draws.at_ranks(p))) for p in ranks
