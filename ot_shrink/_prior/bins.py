@@ -11,7 +11,7 @@ from ot_shrink._kernels._points import distinct, normal_fit
 from ot_shrink._noise.frame import Frame
 from ot_shrink._noise.scale import Scale
 from ot_shrink._noise.shape import Shape
-from ot_shrink._prior.exact import Matrix, Observed
+from ot_shrink._prior.exact import PAST_EDGE, Matrix, Observed
 from ot_shrink._prior.null import Null
 from ot_shrink._prior.trend import Trend, evidenced_span, fit_trend, inequality
 from ot_shrink._summary.binning import Binning
@@ -103,7 +103,7 @@ class Bins(Points):
     def pooled(self) -> Data:
         """What the likelihood's kernel reads, if all the points share one law."""
         points = np.array([self.values, self.variances, self.weights])
-        group = np.array([[0.0], [self.null.positions[0] if self.null else 0.0]])
+        group = np.array([[0.0], [self._null_places[0]]])
         normals = np.array(self.shape)
         return Data(points, np.array([0, len(self)]), group, normals, *self.matrix or ())
 
@@ -111,9 +111,21 @@ class Bins(Points):
     def grouped(self) -> Data:
         """The same, if each group has its own."""
         firsts = self.starts[:-1]
-        nulls = self.null.positions[firsts] if self.null else np.zeros(len(firsts))
-        groups = np.array([self.noise_score(self.sigmas[firsts]), nulls])
+        groups = np.array([self.noise_score(self.sigmas[firsts]), self._null_places[firsts]])
         return self.pooled._replace(starts=self.starts, groups=groups)
+
+    @property
+    def _null_places(self) -> Floats:
+        return self.past_edge(self.null.positions) if self.null else np.zeros(len(self))
+
+    def past_edge(self, places: Floats) -> Floats:
+        """Return where to put an atom for each point. On an edge, the grid would blur it inward."""
+        if not (self.observed and self.matrix):
+            return places
+        (location, scale), (low, high) = self.trend.at(self.sigmas), self.observed.frame.edges
+        signals, (nodes, _, steps) = location + scale * places, self.matrix.nodes
+        sides = 1.0 * (signals > high - 1e-6) - (signals < low + 1e-6)
+        return np.asarray(places + sides * PAST_EDGE * np.interp(places, nodes, steps))
 
     @property
     def seen(self) -> Floats:

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ot_shrink._prior.bins import Bins
-from ot_shrink._prior.exact import PAST_EDGE
 from ot_shrink._prior.family import MEAN, OVERLAP, SD, WEIGHT, Family, Fit, blank
 from ot_shrink._types import Floats
 
@@ -65,8 +64,6 @@ def _families(bins: Bins) -> Iterator[Family]:
 def _edge_atoms(bins: Bins) -> Iterator[float]:
     """Yield a place just beyond each edge on which many rows lie."""
     assert bins.observed
-    assert bins.matrix
-    nodes, _, steps = bins.matrix.nodes
     for edge, side in zip(bins.observed.frame.edges, (-1, 1), strict=True):
         if bins.average(side * (bins.observed.values - edge) > -1e-6) > EDGE_SHARE:
-            yield float(edge + side * PAST_EDGE / 2 * np.interp(edge, nodes, steps))
+            yield float(bins.past_edge(np.full(len(bins), edge))[0])

@@ -19,7 +19,7 @@ MOST_NODES = 200  # some three to a bin, whose added noise then spans a step
 # from an atom on the edge, and a false trend would gain by moving it away.
 OUTER_STEPS = 1.2 ** np.arange(1, 8)
 BLUR = 0.85  # of a step, for a node's sd: an atom's mass then ripples by 1e-6 as it moves
-PAST_EDGE = 4.0  # in steps: an atom needs this much room to lie wholly beyond an edge
+PAST_EDGE, ROOM = 2, 6  # in steps beyond an edge: where an atom on it is put, and its blur ends
 MOST_SITE_VARIANCE, MOST_SITE_MOVE = 30.0, 4.0  # in a point's own variance, and its own sds
 
 
@@ -61,12 +61,12 @@ class Observed:
         last = min(ends[1], np.max((high - location) / scale))
         warp = points.warp(first, max(last, first + finest), finest, MOST_NODES)
         inner = warp.points(max(round(warp.steps), 8) + 1)
-        outer = np.cumsum(np.r_[np.ones(round(PAST_EDGE)), OUTER_STEPS])
+        outer = np.cumsum(np.r_[np.ones(ROOM), OUTER_STEPS])
         before, after = np.diff(inner)[[0, -1]]
         nodes = np.r_[inner[0] - before * outer[::-1], inner, inner[-1] + after * outer]
         steps = np.gradient(nodes)
 
-        signals, widths = location + scale * nodes, scale * steps
+        signals = location + scale * nodes
         own_step = scale * np.interp((self.values[:, None] - location) / scale, nodes, steps)
         blurs = np.maximum(own_step**2 - self.variances[:, None], 0)
         deviances = self.frame.deviance(self.values[:, None], signals)
@@ -79,6 +79,7 @@ class Observed:
         extreme = np.minimum(self.values - low, high - self.values) < 1e-6
         found[extreme] = np.minimum(found[extreme], 1)
         # A law may put an atom on an edge, but not a tail beyond it.
-        beyond = np.maximum(low - signals, signals - high) / widths.min(axis=1, keepdims=True)
-        found[beyond > 1.5 * PAST_EDGE] *= 1e-3
+        for edge, side in (low, -1), (high, 1):
+            place = (edge - location) / scale
+            found[side * (nodes - place) > (ROOM + 0.5) * np.interp(place, nodes, steps)] *= 1e-3
         return Matrix(np.array([nodes, (BLUR * steps) ** 2, steps]), found.T.copy())

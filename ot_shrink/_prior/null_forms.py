@@ -49,7 +49,10 @@ def search(bins: Bins, leader: Fit) -> list[Fit]:
         sloped.append(leader.family.fit(other, np.append(leader.theta, 0), leader.penalty))
     leader = best([leader, *sloped])
     slabs = _two_sided(leader.bins)
-    return [everything, *sloped, *slabs, *map(_with_peak, [leader, *slabs])]
+    assert bins.null
+    # Half of a peak on an edge would lie beyond it, and stand in for the atom.
+    on_edge = (bins.past_edge(bins.null.positions) != bins.null.positions).any()
+    return [everything, *sloped, *slabs, *map(_with_peak, [] if on_edge else [leader, *slabs])]
 
 
 def mimics(fit: Fit, null: float) -> NDArray[np.bool_]:

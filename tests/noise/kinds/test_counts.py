@@ -218,3 +218,11 @@ def test_many_high_counts_of_very_unequal_trials_still_gain(rng):
     y = rng.binomial(trials.astype(int), rates)
     values = ots.denoise(y, ots.Binomial(trials))
     assert ots.wasserstein(values, rates) < ots.wasserstein(y / trials, rates)
+
+
+def test_counts_that_are_always_zero_go_to_the_null():
+    for rng in map(np.random.default_rng, range(3)):
+        rates = (rng.random(3000) < 0.6) * rng.gamma(6, 0.7, 3000)
+        y, noise = rng.poisson(rates), ots.Poisson(1)
+        chances = ots.fit(y, noise, null=0).posterior(y, noise).null_probability()
+        assert chances.mean() == pytest.approx(np.mean(rates == 0), abs=0.015)
