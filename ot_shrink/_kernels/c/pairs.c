@@ -9,6 +9,10 @@ enum { LOW_ORDER = 5 };
 /* Samples in one partial sum. They stay in the first cache, and rounding errors stay small. */
 enum { TILE = 256 * GROUP };
 
+/* Samples that take each step together. Short loops in turn keep the arithmetic units full where
+ * registers are few. AVX-512 has enough to hold a group from the first step to the last. */
+enum { RUN = LANES == 8 ? GROUP : 16 * GROUP };
+
 /* What the loops need of one tile of samples and one vector of points. Coordinates are halved,
  * so that no difference of finite numbers overflows. */
 typedef struct {
@@ -27,17 +31,21 @@ static inline vec exponent(const tile *in, vec d)
 /* Add the kernel times 1, d, t, dt, t^2 and dt^2, for `count` samples from the i-th on. */
 INLINED void add_powers(int count, int weighted, const tile *in, ptrdiff_t i, vec *powers)
 {
-    vec d[GROUP], t[GROUP], e[GROUP];
-    EACH(j, count) d[j] = in->half_x[i + j] - in->half_y;
-    EACH(j, count) t[j] = exponent(in, d[j]);
-    half_powers(count, t, e);
-    EACH(j, count) {
+    const int step = count < GROUP ? 1 : GROUP;
+    vec t[RUN], e[RUN];
+    UNROLLED_4 for (int j = 0; j < count; j++)
+        t[j] = exponent(in, in->half_x[i + j] - in->half_y);
+    for (int j = 0; j < count; j += step)
+        small_powers(step, t + j, e + j);
+    UNROLLED_4 for (int j = 0; j < count; j++) {
+        const vec d = in->half_x[i + j] - in->half_y;
+        vec term = e[j] * whole_power(SHIFTER - t[j]);
         if (weighted)
-            e[j] *= in->weights[i + j];
+            term *= in->weights[i + j];
         EACH(m, (LOW_ORDER + 1) / 2) {
-            powers[2 * m] += e[j];
-            powers[2 * m + 1] += e[j] * d[j];
-            e[j] *= t[j];
+            powers[2 * m] += term;
+            powers[2 * m + 1] += term * d;
+            term *= t[j];
         }
     }
 }
@@ -46,6 +54,8 @@ INLINED void low_orders(int weighted, const tile *in, ptrdiff_t count, vec *sums
 {
     vec p[LOW_ORDER + 1] = {0};
     ptrdiff_t i = 0;
+    for (; i + RUN <= count; i += RUN)
+        add_powers(RUN, weighted, in, i, p);
     for (; i + GROUP <= count; i += GROUP)
         add_powers(GROUP, weighted, in, i, p);
     for (; i < count; i++)
