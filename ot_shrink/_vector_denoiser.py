@@ -9,7 +9,7 @@ import numpy as np
 
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._input.arrays import floats, refuse
-from ot_shrink._input.frames import is_table, names_of, reordered, table_like
+from ot_shrink._input.frames import are_positions, is_table, names_of, places, reordered, table_like
 from ot_shrink._input.options import confidence, thread_count
 from ot_shrink._input.series import is_dask, is_series
 from ot_shrink._input.vectors import VectorBlock, Vectors
@@ -132,15 +132,16 @@ class VectorDenoiser(Denoiser):
         if (shape := y.shape if is_table(y) and hasattr(y, "shape") else np.shape(y))[1:] != (d,):
             found = f"{shape[1]} columns" if len(shape) == 2 else f"shape {shape}"
             raise ValueError(f"the fit was for vectors of {d} columns, but y has {found}")
-        order = list(range(d))
-        if names and model.names:
+        if are_positions(names) and set(names) != set(model.names):
+            names = model.names
+        elif not are_positions(model.names):
             for name in (name for name in model.names if name not in names):
                 raise ValueError(
                     f"y lacks the column {name!r} of the fit; rename its columns, or pass an array "
                     "to match them by position"
                 )
-            order = [names.index(name) for name in model.names]
-        return Vectors.of(y, 0.0 if sigma is None else sigma), order
+        order = places("y", names, model.names) or list(range(d))
+        return Vectors.of(y, 0.0 if sigma is None else sigma, names=names), order
 
 
 @dataclass(frozen=True, eq=False, repr=False)

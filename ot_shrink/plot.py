@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._extras import needs_extra
 from ot_shrink._input.arrays import column, floats, refuse
-from ot_shrink._input.frames import Columns, names_of
+from ot_shrink._input.frames import Columns, names_of, reordered
 from ot_shrink._input.options import confidence
 from ot_shrink._kernels._mixture import MAX_COLUMNS
 from ot_shrink._plots.check import draw_check
@@ -223,7 +223,7 @@ def pairs(y: Any, denoised: Any, *, figure: Figure | None = None) -> Figure:
     >>> len(pairs(y, ots.denoise(y, 1.0)).axes)
     9
     """
-    raw, clean = _table("y", y), _table("denoised", denoised)
+    raw, clean = _table("y", y), _table("denoised", reordered("denoised", denoised, names_of(y)))
     if raw.shape != clean.shape:
         raise ValueError(f"y has shape {raw.shape} and denoised has {clean.shape}; they must agree")
     if figure is None:

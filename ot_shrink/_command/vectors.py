@@ -22,7 +22,7 @@ from ot_shrink._command.summary import note_lines
 from ot_shrink._command.tables.names import find_column
 from ot_shrink._command.tables.table import Table, quoted
 from ot_shrink._denoiser import Denoiser
-from ot_shrink._input.frames import Columns
+from ot_shrink._input.frames import Columns, places
 from ot_shrink._law_summary import rounded
 from ot_shrink._noise.kinds.kind import GAUSSIAN
 from ot_shrink._types import Floats
@@ -106,7 +106,7 @@ def vector_outcome(
     if denoiser is None:
         denoiser = ot_shrink.fit(data.y, data.sigma, order=options.order, trend=options.trend)
     assert isinstance(denoiser, VectorDenoiser)
-    if set(names) != set(denoiser._state.names):  # other names are matched by position
+    if places("--columns", names, denoiser._state.names) is None:
         denoiser = replace(denoiser, _state=replace(denoiser._state, names=tuple(names)))
 
     added: dict[str, Spool] = {}

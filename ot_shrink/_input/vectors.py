@@ -73,9 +73,9 @@ class Vectors:
     start: int = 0  # the number by which errors call the first row
 
     @classmethod
-    def of(cls, y: Any, sigma: Any, weights: Any = None) -> "Vectors":
-        """Check the kinds, shapes and indexes of the arguments."""
-        names = names_of(y)
+    def of(cls, y: Any, sigma: Any, weights: Any = None, names: tuple[str, ...] = ()) -> "Vectors":
+        """Check the kinds, shapes and indexes of the arguments. ``names`` replace those of y."""
+        names = names or names_of(y)
         is_matrix = isinstance(sigma, Covariance)
         noise = reordered("sigma", sigma._matrix if is_matrix else sigma, names, is_matrix)
         is_column = is_series(noise, "pandas") and np.shape(y)[1:] == (1,)

@@ -78,6 +78,8 @@ def test_apply_matches_columns_by_name_or_else_by_position(table, command):
     expected = read("out.csv")[["a_denoised", "b_denoised"]]
     np.testing.assert_array_equal(read("turned.csv")[expected.columns], expected)
     np.testing.assert_array_equal(read("other.csv")[["c_denoised", "b_denoised"]], expected)
+    printed = command("apply m.json renamed.csv --columns b c --sigma-columns sb sa", 2).err
+    assert "--columns has 'b' in the place of the column 'a'" in printed
 
 
 def test_apply_refuses_flags_that_do_not_suit_the_model(table, command):

@@ -169,6 +169,53 @@ def test_a_labelled_noise_goes_by_name(model, rows):
     assert model(y, ots.Covariance(labelled)).equals(model(y, ots.Covariance(MATRIX)))
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [
+        NAMES,
+        [2019, 2020, 2021],
+        [0, 1, 2],
+        [2, 0, 1],
+        pd.MultiIndex.from_product([["x"], [1, 2, 3]]),
+        pd.date_range("2020", periods=3),
+    ],
+)
+def test_labels_of_any_type_go_by_name_after_saving(labels, rows, expected, tmp_path):
+    y, sigma = (pd.DataFrame(table, columns=labels) for table in rows)
+    ots.fit(y, sigma.iloc[:, ::-1]).save(tmp_path / "model.json")
+    d, turn = ots.load(tmp_path / "model.json"), [1, 2, 0]
+    assert (d(y.iloc[:, turn], sigma).to_numpy() == expected[:, turn]).all()
+    assert (d(rows[0], sigma.iloc[:, turn]) == expected).all()
+    sds = pd.Series([0.5, 0.4, 0.3], labels).iloc[turn]
+    for same in (sds, sds.to_dict()):
+        assert d(y, same).equals(d(y, [0.5, 0.4, 0.3]))
+    matrix = pd.DataFrame(MATRIX, labels, labels).iloc[::-1, turn]
+    assert d(y, ots.Covariance(matrix)).equals(d(y, ots.Covariance(MATRIX)))
+
+
+def test_default_or_wholly_other_labels_go_by_position(model, rows, expected):
+    y, sigma = map(pd.DataFrame, rows)
+    assert (model(y, sigma).to_numpy() == expected).all()
+    d = ots.fit(y, sigma)
+    for ours, theirs in ([1, 2, 3], [0, 1, 2]), (NAMES, ["x", "y", "z"]), (NAMES, ["a", "B", "c"]):
+        found = d(y.set_axis(ours, axis=1), sigma.set_axis(theirs, axis=1))
+        assert (found.to_numpy() == expected).all()
+    with pytest.raises(ValueError, match=r"\(500, 1\) for the rows"):
+        d(y, sigma[0])
+
+
+def test_labels_that_partly_match_out_of_place_are_refused(model, rows):
+    y, slip = pd.DataFrame(rows[0], columns=NAMES), ["c", "b", "A"]
+    for sigma in (
+        pd.Series(0.5, slip),
+        pd.DataFrame(rows[1], columns=slip),
+        pl.DataFrame(rows[1], slip),
+        ots.Covariance(pd.DataFrame(MATRIX, slip, slip)),
+    ):
+        with pytest.raises(ValueError, match="has 'c' in the place of the column 'a'"):
+            model(y, sigma)
+
+
 def test_polars_frames_keep_their_nulls(model, rows, expected):
     y, sigma = (pl.DataFrame(table, NAMES) for table in rows)
     y[0, "b"] = None
