@@ -9,9 +9,17 @@ import numpy as np
 
 from ot_shrink._denoiser import Denoiser
 from ot_shrink._input.arrays import floats, refuse
-from ot_shrink._input.frames import are_positions, is_table, names_of, places, reordered, table_like
+from ot_shrink._input.frames import (
+    are_positions,
+    frame_index,
+    is_table,
+    names_of,
+    places,
+    reordered,
+    table_like,
+)
 from ot_shrink._input.options import confidence, thread_count
-from ot_shrink._input.series import is_dask, is_series
+from ot_shrink._input.series import is_dask, is_series, require_same_index
 from ot_shrink._input.vectors import VectorBlock, Vectors
 from ot_shrink._kernels.threads import run_slices
 from ot_shrink._types import Floats
@@ -110,7 +118,7 @@ class VectorDenoiser(Denoiser):
             if (frame := map_partitions(local, y, sigma)) is not None:
                 return frame
         rows, order = self._rows(y, sigma, covariates)
-        tables = [_broadcast(name, value, rows) for name, value in given.items()]
+        tables = [_broadcast(name, value, y, rows) for name, value in given.items()]
         task = partial(_answered, answer, self._state, order, sigma is not None, tables)
         if is_dask(y):
             from ot_shrink._dask_vectors import map_chunks
@@ -191,10 +199,13 @@ class VectorPosterior:
         return self._denoiser._answer(answer, self._y, self._sigma, self._covariates, **given)
 
 
-def _broadcast(name: str, value: Any, rows: Vectors) -> Callable[[slice], Floats]:
+def _broadcast(name: str, value: Any, y: Any, rows: Vectors) -> Callable[[slice], Floats]:
     """Return a function from some of the rows' numbers to their entries of ``value``."""
-    value = value.compute() if is_dask(value) else value
-    values, shape = floats(name, reordered(name, value, rows.names)), (len(rows), rows.width)
+    value = reordered(name, value.compute() if is_dask(value) else value, rows.names)
+    require_same_index(y=frame_index(y), **{name: frame_index(value, y)})
+    values, shape = floats(name, value), (len(rows), rows.width)
+    if rows.width == values.ndim == 1:
+        values = values[:, None]
     if name == "q":
         refuse(name, values, (values < 0) | (values > 1), "a probability lies between 0 and 1")
     try:

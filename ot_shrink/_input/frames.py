@@ -95,8 +95,13 @@ def reordered(name: str, value: Any, names: tuple[str, ...], is_matrix: bool = F
     return np.asarray(value)[(not are_positions(rows) and places(name, rows, names)) or order]
 
 
-def frame_index(value: Any) -> Any:
-    """Return a Series with the index of a pandas frame, or None for anything else."""
+def frame_index(value: Any, y: Any = None) -> Any:
+    """Return a Series with the index of pandas' rows, or None for anything else.
+
+    A Series has an entry for each row only beside a ``y`` of one column.
+    """
+    if is_series(value, "pandas") and np.shape(y)[1:] == (1,):
+        return value
     return value.index.to_series() if _is_frame(value, "pandas") else None
 
 

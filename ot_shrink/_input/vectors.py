@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ot_shrink._input.arrays import as_floats, floats, quieted, real_array, refuse, require_column
 from ot_shrink._input.frames import Columns, frame_index, is_table, names_of, reordered
 from ot_shrink._input.rows import NEGATIVE, require_same_length
-from ot_shrink._input.series import is_dask, is_series, require_same_index
+from ot_shrink._input.series import is_dask, require_same_index
 from ot_shrink._kernels._mixture import MAX_COLUMNS
 from ot_shrink._types import Floats, Indices
 
@@ -78,8 +78,7 @@ class Vectors:
         names = names or names_of(y)
         is_matrix = isinstance(sigma, Covariance)
         noise = reordered("sigma", sigma._matrix if is_matrix else sigma, names, is_matrix)
-        is_column = is_series(noise, "pandas") and np.shape(y)[1:] == (1,)
-        per_row = noise if is_column else None if is_matrix else frame_index(noise)
+        per_row = None if is_matrix else frame_index(noise, y)
         require_same_index(y=frame_index(y), sigma=per_row, weights=weights)
 
         table = _table("y", y, is_dask(y))

@@ -216,6 +216,17 @@ def test_labels_that_partly_match_out_of_place_are_refused(model, rows):
             model(y, sigma)
 
 
+@pytest.mark.parametrize("method", ["cdf", "quantile"])
+def test_a_question_to_the_posterior_needs_the_index_of_y(method, model, rows):
+    y, asked = (pd.DataFrame(table, columns=NAMES) for table in rows)
+    with pytest.raises(ValueError, match=r"indexes of y and [xq] differ"):
+        getattr(model.posterior(y, 0.5), method)(asked[::-1])
+    answer = getattr(ots.fit(y[["a"]], 0.5).posterior(y[["a"]]), method)
+    assert answer(asked["a"]).equals(answer(asked[["a"]]))
+    with pytest.raises(ValueError, match=r"indexes of y and [xq] differ"):
+        answer(asked["a"][::-1])
+
+
 def test_polars_frames_keep_their_nulls(model, rows, expected):
     y, sigma = (pl.DataFrame(table, NAMES) for table in rows)
     y[0, "b"] = None
