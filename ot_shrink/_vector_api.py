@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,10 @@ from ot_shrink._state import State
 from ot_shrink._vectors.fit import fit_vectors
 from ot_shrink._vectors.model import VectorModel
 from ot_shrink._vectors.sample import RowSample
+
+
+class CovarianceModel(VectorModel):
+    """A model whose fit had a covariance for each row, for which plain sds cannot stand."""
 
 
 def require_plain(sigma: Any, covariates: Any, sampling_weights: Any) -> None:
@@ -59,7 +64,10 @@ def fitted(
     if rows.is_common:
         sds, correlations = rows.read_noise(slice(None))
         noise = np.vstack([sds, *correlations])
-    return fit_vectors(owns, sample.block(rows), rows.names, noise, sample.total, workers)
+    model = fit_vectors(owns, sample.block(rows), rows.names, noise, sample.total, workers)
+    if noise is None and len(rows.noise.shape) == 3 and rows.width > 1:
+        return CovarianceModel(*(getattr(model, field.name) for field in fields(model)))
+    return model
 
 
 def _require_served(method: Method) -> None:

@@ -20,9 +20,10 @@ from ot_shrink._input.frames import (
 )
 from ot_shrink._input.options import confidence, thread_count
 from ot_shrink._input.series import is_dask, is_series, require_same_index
-from ot_shrink._input.vectors import VectorBlock, Vectors
+from ot_shrink._input.vectors import Covariance, VectorBlock, Vectors
 from ot_shrink._kernels.threads import run_slices
 from ot_shrink._types import Floats
+from ot_shrink._vector_api import CovarianceModel
 from ot_shrink._vector_summary import VectorSummary
 from ot_shrink._vectors import posterior
 from ot_shrink._vectors.model import TASK_CELLS, VectorModel
@@ -135,6 +136,11 @@ class VectorDenoiser(Denoiser):
         d = len(model.columns)
         if covariates is not None:
             raise ValueError("the fit had no covariates; leave them out")
+        if isinstance(model, CovarianceModel) and not isinstance(sigma, Covariance):
+            raise ValueError(
+                "the fit had a covariance for each row, so it needs an ots.Covariance here too; "
+                "pass a diagonal one if these rows' errors are uncorrelated"
+            )
         if sigma is None and model.noise is None:
             raise ValueError("sigma is needed, since the fit had one for each row; pass it too")
         if (shape := y.shape if is_table(y) and hasattr(y, "shape") else np.shape(y))[1:] != (d,):

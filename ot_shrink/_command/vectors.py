@@ -26,6 +26,7 @@ from ot_shrink._input.frames import Columns, places
 from ot_shrink._law_summary import rounded
 from ot_shrink._noise.kinds.kind import GAUSSIAN
 from ot_shrink._types import Floats
+from ot_shrink._vector_api import CovarianceModel
 from ot_shrink._vector_denoiser import VectorDenoiser
 from ot_shrink._vector_summary import Figures, VectorSummary
 
@@ -59,6 +60,11 @@ def require_vector_model(denoiser: Denoiser, options: Namespace) -> None:
         raise ValueError(
             f"{options.model} was fitted to vectors of {len(model.columns)} columns{names}; pass "
             "as many to --columns"
+        )
+    if isinstance(model, CovarianceModel):
+        raise ValueError(
+            f"{options.model} was fitted with a covariance for each row, which the command cannot "
+            "read; apply it in Python, with ots.load and ots.Covariance"
         )
     has_errors = options.sigma_columns is not None
     if model.noise is None and not has_errors and options.sigma is None:

@@ -10,6 +10,7 @@ from ot_shrink._model_file import covariates, version_2
 from ot_shrink._model_file.entries import array, crc, field, require
 from ot_shrink._noise.kinds.kind import GAUSSIAN
 from ot_shrink._types import Floats
+from ot_shrink._vector_api import CovarianceModel
 from ot_shrink._vectors.correlations import UNKNOWN
 from ot_shrink._vectors.mixture import FLOOR, VectorMixture
 from ot_shrink._vectors.model import Column, VectorModel
@@ -54,7 +55,8 @@ def state(document: dict[str, Any]) -> VectorModel:
     sound = (np.abs(found[0]) <= 1) & (found[1] >= 0) & (found[1] <= UNKNOWN)
     require(sound.all(), '"correlations" have an impossible entry')
     count = covariates.number(joint, "count", 1, version_2.MAX_COUNT)
-    return VectorModel(
+    is_covariance = "needs_covariance" in joint and field(joint, "needs_covariance", bool)
+    return (CovarianceModel if is_covariance else VectorModel)(
         columns, _stack(joint, d), names, noise, count, found, version_2.notes(joint)
     )
 
@@ -77,7 +79,7 @@ def _joint(model: VectorModel) -> dict[str, Any]:
             | {"covariances": covariances.reshape(len(weights), -1).tolist()}
             for share, (weights, means, covariances) in zip(*model.stack or (), strict=True)
         ],
-    }
+    } | ({"needs_covariance": True} if isinstance(model, CovarianceModel) else {})
 
 
 def _column(section: dict[str, Any], place: dict[str, Any]) -> Column:

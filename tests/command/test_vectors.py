@@ -88,7 +88,10 @@ def test_apply_refuses_flags_that_do_not_suit_the_model(table, command):
     command("denoise t.csv --column a --sigma 0.5 --save scalar.json")
     for flags in ("", "--sigma 0.5"):
         assert command(f"apply one.json t.csv --columns a b {flags}").out == expected
+    matrices = table.sa.to_numpy()[:, None, None] ** 2 * np.eye(2)
+    ots.fit(table[["a", "b"]], ots.Covariance(matrices)).save("matrices.json")
     for line, message in {
+        f"matrices.json {BOTH}": "apply it in Python",
         "rows.json t.csv --column a --sigma-column sa": "vectors of 2 columns ('a', 'b'); pass",
         "rows.json t.csv --columns a b": "pass --sigma-columns",
         "one.json t.csv --columns a b --sigma 1": "leave out --sigma",

@@ -62,3 +62,16 @@ def test_a_damaged_file_is_refused(path, value, message, saved, tmp_path):
 def test_a_reformatted_file_still_loads(saved, tmp_path):
     (tmp_path / "model.json").write_text(json.dumps(json.loads(saved), indent=1, sort_keys=True))
     assert np.isfinite(ots.load(tmp_path / "model.json")([0.5, 0.5])).all()
+
+
+def test_a_model_of_each_rows_covariance_refuses_plain_sds(curve, tmp_path):
+    y, sds = curve[1][:300, :2], curve[2][:300, :2]
+    noise = ots.Covariance(sds[:, :, None] * [[1, 0.3], [0.3, 1]] * sds[:, None, :])
+    d = ots.fit(y, noise)
+    d.save(tmp_path / "model.json")
+    for copy in (d, ots.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(d))):
+        assert (copy(y, noise) == d(y, noise)).all()
+        assert np.isfinite(copy(y, ots.Covariance(np.eye(2)))).all()
+        for sigma in (0.5, sds, None):
+            with pytest.raises(ValueError, match="had a covariance for each row"):
+                copy(y, sigma)
