@@ -184,7 +184,7 @@ def _fit_vectors(
     def fit_column(y: Any, sigma: Any, weights: Any) -> State:
         return _state(y, Given.of(sigma), weights, threads, method, lasting=False)
 
-    require_plain(sigma, covariates, sampling_weights)
+    require_plain(y, sigma, covariates, sampling_weights)
     threads = thread_count(workers)
     model = fitted(Vectors.of(y, sigma, weights), method, threads, fit_column)
     _warn(model.notes)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ot_shrink._input.frames import is_table
 from ot_shrink._input.series import is_dask
 from ot_shrink._input.vectors import Vectors
 from ot_shrink._map.method import Method
@@ -22,23 +23,26 @@ class CovarianceModel(VectorModel):
     """A model whose fit had a covariance for each row, for which plain sds cannot stand."""
 
 
-def require_plain(sigma: Any, covariates: Any, sampling_weights: Any) -> None:
+def unserved(subject: str, instead: str, width: int) -> ValueError:
+    """Return the error for what only a one-dimensional y has. With one column, that is the cure."""
+    if width == 1:
+        instead = "a y of shape (n, 1) counts as vectors, so fit y[:, 0], or the frame's one column"
+    return ValueError(f"{subject} not extend to vectors; {instead}")
+
+
+def require_plain(y: Any, sigma: Any, covariates: Any = None, sampling_weights: Any = None) -> None:
     """Refuse the arguments that only a one-dimensional y takes."""
     if isinstance(sigma, Stated):
-        raise ValueError(
-            f"{sigma._kind.name} noise does not extend to vectors; pass standard deviations or an "
-            "ots.Covariance, or denoise one column at a time, with a one-dimensional y"
-        )
-    if covariates is not None:
-        raise ValueError(
-            "covariates do not extend to vectors; add a numeric one to y as a column whose sigma "
-            "is 0, or denoise one column at a time, with a one-dimensional y"
-        )
-    if sampling_weights is not None:
-        raise ValueError(
-            "sampling_weights do not extend to vectors; use weights= for frequencies, or denoise "
-            "one column at a time, with a one-dimensional y"
-        )
+        subject = f"{sigma._kind.name} noise does"
+        instead = "pass standard deviations or an ots.Covariance"
+    elif covariates is not None:
+        subject, instead = "covariates do", "add a numeric one to y as a column whose sigma is 0"
+    elif sampling_weights is not None:
+        subject, instead = "sampling_weights do", "use weights= for frequencies"
+    else:
+        return
+    alone = "or denoise one column at a time, with a one-dimensional y"
+    raise unserved(subject, f"{instead}, {alone}", np.shape(y)[-1] if is_table(y) else 0)
 
 
 def fitted(

@@ -23,7 +23,7 @@ from ot_shrink._input.series import is_dask, is_series, require_same_index
 from ot_shrink._input.vectors import Covariance, VectorBlock, Vectors
 from ot_shrink._kernels.threads import run_slices
 from ot_shrink._types import Floats
-from ot_shrink._vector_api import CovarianceModel
+from ot_shrink._vector_api import CovarianceModel, require_plain, unserved
 from ot_shrink._vector_summary import VectorSummary
 from ot_shrink._vectors import posterior
 from ot_shrink._vectors.model import TASK_CELLS, VectorModel
@@ -32,8 +32,9 @@ Answer = Callable[..., Floats]  # of a `VectorModel`, a block, and perhaps a tab
 
 
 def _refused(name: str, instead: str) -> Any:
-    def method(*_: Any, **__: Any) -> NoReturn:
-        raise ValueError(f"{name} does not extend to vectors; {instead}")
+    def method(self: Any, *_: Any, **__: Any) -> NoReturn:
+        denoiser = self._denoiser if isinstance(self, VectorPosterior) else self
+        raise unserved(f"{name} does", instead, len(denoiser._state.columns))
 
     method.__doc__ = "Refuse, since this does not extend to vectors."
     return method
@@ -136,6 +137,7 @@ class VectorDenoiser(Denoiser):
         d = len(model.columns)
         if covariates is not None:
             raise ValueError("the fit had no covariates; leave them out")
+        require_plain(y, sigma)
         if isinstance(model, CovarianceModel) and not isinstance(sigma, Covariance):
             raise ValueError(
                 "the fit had a covariance for each row, so it needs an ots.Covariance here too; "

@@ -23,6 +23,7 @@ from ot_shrink._plots.shown import Shown
 from ot_shrink._plots.style import RAW, SIGNAL
 from ot_shrink._state import State
 from ot_shrink._types import Floats
+from ot_shrink._vector_api import unserved
 
 with needs_extra("plot", "Plotting"):
     from matplotlib.axes import Axes
@@ -283,7 +284,7 @@ def _require_denoiser(denoiser: object) -> None:
     if not isinstance(denoiser, Denoiser):
         raise TypeError(f"denoiser is a {type(denoiser).__name__}; pass the result of ots.fit")
     if not isinstance(denoiser._state, State):
-        raise ValueError("this picture does not extend to vectors; use pairs(y, denoised)")
+        raise unserved("this picture does", "use pairs(y, denoised)", len(denoiser._state.columns))
 
 
 def _table(name: str, value: Any) -> Floats:

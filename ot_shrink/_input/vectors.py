@@ -83,7 +83,10 @@ class Vectors:
 
         table = _table("y", y, is_dask(y))
         if len(table.shape) != 2:
-            raise ValueError(f"y has shape {table.shape}; vectors need a row for each, as (n, d)")
+            raise ValueError(
+                f"y has shape {table.shape}; pass vectors with a row for each, as (n, d), or one "
+                "column at a time with plain standard deviations"
+            )
         n, d = table.shape
         if not 1 <= d <= MAX_COLUMNS:
             raise ValueError(
@@ -102,6 +105,11 @@ class Vectors:
                 )
         elif d == 1 and noise.shape == (n,) != (1,):
             noise, is_common = noise[:, None], False
+        elif noise.shape == (d, d) and n != d > 1:
+            raise ValueError(
+                f"sigma has shape {noise.shape}, but y has {n} rows. If it is the covariance of a "
+                "row's errors, pass ots.Covariance(sigma); a plain sigma holds standard deviations"
+            )
         elif len(noise.shape) > 2 or noise.shape[-1:] not in ((), (1,), (d,)):
             raise ValueError(
                 f"sigma has shape {noise.shape}, but y has shape {(n, d)}; pass one number, ({d},) "
@@ -170,7 +178,7 @@ class Vectors:
 
 def is_vectors(y: Any, sigma: Any) -> bool:
     """Tell whether the arguments of a fit are those of vectors."""
-    return is_table(y) or isinstance(sigma, Covariance)
+    return is_table(y) or len(getattr(y, "shape", ())) > 2 or isinstance(sigma, Covariance)
 
 
 def is_for_each_row(sigma: Any) -> bool:

@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 
 import ot_shrink as ots
+from ot_shrink import plot
 
 NAMES = ["a", "b", "c"]
 MATRIX = np.array([[0.25, 0.05, 0.0], [0.05, 0.16, -0.02], [0.0, -0.02, 0.09]])
@@ -308,6 +309,8 @@ def test_a_matrix_that_is_no_covariance_is_refused_with_its_row(matrix, fault, r
         ({"y": [[1, np.nan], [2, 3], [4, np.nan]]}, "in column 1, a fit needs at least 2"),
         ({"y": np.zeros((0, 3))}, "a fit needs at least 2"),
         ({"y": np.zeros(5), "sigma": ots.Covariance([[1]])}, r"as \(n, d\)"),
+        ({"y": np.zeros((5, 3, 2))}, r"\(5, 3, 2\); pass vectors with a row for each"),
+        ({"sigma": MATRIX}, r"pass ots.Covariance\(sigma\)"),
         ({"sigma": np.ones(500)}, r"\(500, 1\) for the rows"),
         ({"sigma": np.ones((499, 3))}, "row 499 has no partner"),
         ({"sigma": np.ones((500, 3, 3))}, "or an ots.Covariance"),
@@ -334,6 +337,10 @@ def test_a_model_says_what_it_refuses(model, rows):
     for method in (model.band, model.quantile, model.cdf, model.pdf, p.sample, p.rank, p.lfsr):
         with pytest.raises(ValueError, match="does not extend to vectors"):
             method(0.5)
+    with pytest.raises(ValueError, match="Student noise does not extend to vectors"):
+        model(rows[0], ots.Student(0.5, 8))
+    with pytest.raises(ValueError, match="the fit was for one column"):
+        ots.fit(rows[0][:, 0], 0.5)(rows[0], ots.Covariance(MATRIX))
     with pytest.raises(ValueError, match="sigma is needed"):
         model(rows[0])
     with pytest.raises(ValueError, match="vectors of 3 columns, but y has 2 columns"):
@@ -344,3 +351,18 @@ def test_a_model_says_what_it_refuses(model, rows):
         p.cdf([1, 2])
     with pytest.raises(TypeError, match=r"y\['b'\]\[0\] is 'x'"):
         model(pd.DataFrame({"a": [1], "b": ["x"], "c": [1]}), 0.5)
+
+
+def test_a_table_of_one_column_is_told_to_pass_that_column(rows):
+    y = rows[0][:, :1]
+    d = ots.fit(y, 0.5, null=0)
+    for refused in (
+        lambda: ots.fit(y, ots.Student(0.5, 8)),
+        lambda: ots.fit(pl.DataFrame(y), 0.5, covariates=y),
+        lambda: ots.fit(dd.from_array(y), 0.5, sampling_weights=y),
+        lambda: d.quantile(0.5),
+        lambda: plot.law(d),
+        d.posterior(y).lfsr,
+    ):
+        with pytest.raises(ValueError, match=r"so fit y\[:, 0\]"):
+            refused()

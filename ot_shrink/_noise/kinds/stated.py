@@ -17,6 +17,7 @@ from ot_shrink._input.rows import (
     require_same_length,
 )
 from ot_shrink._input.series import is_dask, require_same_index
+from ot_shrink._input.vectors import Covariance
 from ot_shrink._input.wide import WideRows
 from ot_shrink._noise.kinds.kind import GAUSSIAN, Fault, Kind
 from ot_shrink._types import Floats
@@ -52,6 +53,11 @@ class Given:
         """Return what a public ``sigma`` says: it is a noise, or the sd of Gaussian noise."""
         if isinstance(sigma, type) and issubclass(sigma, Stated):
             raise TypeError(f"sigma is the class {sigma.__name__}; call it, to make a noise")
+        if isinstance(sigma, Covariance):
+            raise ValueError(
+                "the fit was for one column, and an ots.Covariance is for vectors; pass the kind "
+                "of noise that the fit had, or fit a y of shape (n, d)"
+            )
         noise = sigma if isinstance(sigma, Stated) else Stated(GAUSSIAN, sigma)
         return cls(noise._kind, {n: _settled(n, value) for n, value in noise._columns.items()})
 
