@@ -59,6 +59,15 @@ def test_right_model_looks_right_and_is_drawn_the_same_each_time(fits, name):
     assert misfit(first) == misfit(second)
 
 
+def test_a_growing_noise_explains_its_edge_and_its_effective_records():
+    rng, units = np.random.default_rng(0), np.r_[GROUPS, GROUPS[:500]]
+    groups = ots.group_means(np.exp(X / 2)[units] * rng.gamma(4, 1 / 4, len(units)), units)
+    d = ots.fit(groups.means, groups.noise)
+    assert "if extended, gives an sd of 0" in d.notes[1]
+    ax = rows(d, groups.means, groups.noise, ax=new_axes())
+    assert ax.figure.axes[1].get_ylabel() == "effective records (fewer if they disagree)"
+
+
 def test_check_shows_counts_that_the_model_does_not_expect(fits):
     ax = check(fits["binomial"], TRIALS - HITS, ots.Binomial(TRIALS), ax=new_axes())
     assert misfit(ax) > 1

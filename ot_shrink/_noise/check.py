@@ -146,8 +146,8 @@ def _described(found: Correction, unit: float) -> str:
     knee, top = unit * found.stated[np.argmax(found.ratios < 0.95)], unit * found.stated[-1]
     return (
         f"Standard errors from about {rough(knee)} up are overstated: their rows agree more "
-        f"closely than they allow. So they were scaled down to match, those near {rough(top)} to "
-        f"{rough(top * found.ratios[-1])}. {CHECK}"
+        f"closely than they allow. So they were scaled down to match: an error of {rough(top)} "
+        f"became {rough(top * found.ratios[-1])}. {CHECK}"
     )
 
 

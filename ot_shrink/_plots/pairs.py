@@ -44,7 +44,11 @@ def draw_pairs(
         for set_label in (axes[-1, j].set_xlabel, axes[j, 0].set_ylabel):
             set_label(names[j], parse_math=False, usetex=False)
     for i, j in combinations(range(d), 2):
-        for row, column, values, colour in ((i, j, raw, RAW), (j, i, clean, SIGNAL)):
+        for row, column, values, colour, word in (
+            (i, j, raw, RAW, "raw"),
+            (j, i, clean, SIGNAL, "denoised"),
+        ):
+            axes[row, column].set_title(word, fontsize="small", pad=3)
             axes[row, column].scatter(*values[:, [column, row]].T, color=colour, alpha=0.6, **dots)
             axes[row, column].set_ylim(views[row])
             axes[row, column].tick_params(labelleft=column == 0 or (row, column) == (0, 1))

@@ -102,7 +102,8 @@ def _draw_coloured(
     shown = ax.scatter(
         y, result, c=units.sizes(sigma), cmap=colours, norm=LogNorm(low, high), **dots
     )
-    bar = ax.figure.colorbar(shown, ax=ax, label=units.size_name, pad=0.02, aspect=30)
+    hint = " (fewer if they disagree)" * (units.size_name == "effective records")
+    bar = ax.figure.colorbar(shown, ax=ax, label=units.size_name + hint, pad=0.02, aspect=30)
     digits = max(1 - int(np.floor(np.log10(np.log10(high) - np.log10(low)))), 2)
     ticks = [float(f"{x:.{digits}g}") for x in np.geomspace(low, high, 11)[1::2]]
     if units.size_name == "trials":

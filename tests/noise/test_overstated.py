@@ -47,6 +47,7 @@ def test_errors_above_a_knee_are_scaled_down(outcome, honest, rng, share, factor
     found = outcome(y, se * np.where(rng.random(len(y)) < share, factor, 1))
     assert found.share(x) < 0.6
     assert "up are overstated" in found.warned
+    assert "to match: an error of" in found.warned
 
 
 @pytest.mark.parametrize("factor", [1.96, 3])

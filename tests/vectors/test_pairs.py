@@ -14,7 +14,15 @@ def test_raw_pairs_lie_above_the_diagonal_and_denoised_ones_below(curve):
     assert (axes[0, 2].collections[0].get_offsets() == y[:, [2, 0]]).all()
     assert (axes[2, 1].collections[0].get_offsets() == x[:, [1, 2]]).all()
     assert [ax.get_xlabel() for ax in axes[-1]] == ["a", "$b", "c"]
+    assert [ax.get_title() for ax in axes[1]] == ["denoised", "", "raw"]
     assert axes[1, 1].patches[0].get_data().values.sum() == len(y)
+
+
+def test_denoised_columns_go_by_name(curve):
+    y = pd.DataFrame(curve[1], columns=[2019, 2020, 2021])
+    axes = np.reshape(plot.pairs(y, y.iloc[:, ::-1], figure=Figure()).axes, (3, 3))
+    assert (axes[2, 0].collections[0].get_offsets() == curve[1][:, [0, 2]]).all()
+    assert axes[2, 0].get_xlabel() == "2019"
 
 
 def test_the_legend_counts_the_rows_that_are_not_shown(rng):

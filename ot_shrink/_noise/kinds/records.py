@@ -114,12 +114,13 @@ class RecordsKind(Kind):
             text = (
                 f"The records are skewed to the {skew}. Their sd is {sd:.3g} at a level of "
                 f"{self.far:.4g}, and grows as the power {self.power / 2:.2g} of the level's "
-                f"distance {side} {self.edge:.4g}."
+                f"distance {side} {self.edge:.4g}, which is where that curve, if extended, gives "
+                "an sd of 0."
             )
         if self.prior_df >= MOST_DF:
             return text
         worth = f"which is worth {self.prior_df:.2g} degrees of freedom"
-        return f"{text} Each group's own sd was drawn toward that, {worth}."
+        return f"{text} Each group's own sd was drawn toward the fitted one, {worth}."
 
     def faults(self, y: Floats, *columns: Floats) -> Iterator[Fault]:
         yield Fault("y", np.isinf(y), "values must be finite, or NaN if missing")
