@@ -3,6 +3,9 @@
 import re
 from importlib.metadata import version as installed_version
 
+from docutils.nodes import SkipNode
+from latex2mathml.converter import convert
+
 project = html_title = "ot-shrink"
 release = installed_version(project)
 
@@ -11,6 +14,8 @@ root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**"]
 exclude_patterns = [".*", "build"]
 myst_heading_anchors = 3
+myst_enable_extensions, myst_fence_as_directive = ["dollarmath"], ["math"]  # as GitHub has them
+html_math_renderer = "mathml"
 highlight_language = "none"
 
 default_role = "py:obj"
@@ -49,7 +54,25 @@ def escape_bars(app, what, name, member, options, lines):
     lines[:] = [line if ">>>" in line else line.replace("|", r"\|") for line in lines]
 
 
+def write_mathml(writer, node):
+    """Typeset a formula now, so that a page needs no script and no network."""
+    is_block = node.tagname == "math_block"
+    formula = convert(node.astext().strip(), display="block" if is_block else "inline")
+    writer.body.append(f'<div class="formula">{formula}</div>' if is_block else formula)
+    raise SkipNode
+
+
+def hide_private_paths(app, env):
+    """List the classes of results by their bare names, which is how a search then shows them."""
+    objects = env.get_domain("py").objects
+    for name in [name for name in objects if name.startswith("ot_shrink._")]:
+        if not (entry := objects.pop(name)).aliased:
+            objects[re.sub(r"^ot_shrink(\._\w+)+\.", "", name)] = entry
+
+
 def setup(app):
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("autodoc-process-docstring", escape_bars)
+    app.connect("env-updated", hide_private_paths)
     app.connect("source-read", add_contents)
     app.connect("source-read", trim_examples)

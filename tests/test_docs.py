@@ -88,3 +88,8 @@ def test_demo_cuts_the_distance_and_draws(tmp_path):
     raw, means, denoised = map(float, re.findall(r" (0\.\d{3})$", printed, flags=re.MULTILINE))
     assert denoised < means < raw
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_mathematics_has_no_formula_in_plain_text():
+    prose = re.sub(r"(?s)```.*?```|`.*?`|\$.*?\$", "", text_of(ROOT / "docs/mathematics.md"))
+    assert not re.findall(r".*[_^].*", prose)
