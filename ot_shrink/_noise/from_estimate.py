@@ -23,6 +23,7 @@ PLAIN_EVIDENCE = 12.0  # in log likelihood
 EXPLAINED = 0.25  # the least share of the variance of log sigma
 CURVED = 0.04  # the least share of what a curve that bends upward leaves, which g explains
 WILDEST = 25.0  # the range of log g: a steeper curve merely joins a few heavy rows
+OUTERMOST = 0.01  # the share of the rows that show how the range ends
 FALL = 0.6  # g falls to this share of its typical value, or less, within the data
 
 
@@ -50,6 +51,7 @@ def scale_of_errors(sample: Sample, *, contradicted: bool) -> Scale | None:
     convex = _left_by_parabola(t, logs, shares)
     falls_away = (
         log_g.min() < math.log(FALL)
+        and not _ends_in_noisy_rows(sample, at_top=log_g[-1] < log_g[0])
         and left < (1 - CURVED) * convex
         and sample.count * math.log(convex / left) > 2 * PLAIN_EVIDENCE
     )
@@ -103,6 +105,15 @@ def _best_curve(shares: Floats, places: Floats, logs: Floats) -> Floats:
     i, j = np.unravel_index(np.argmax(p * a + q * b), p.shape)
     rise, fall = np.log(GRID + ORIGINS[i]) - means[i], np.log(1 - GRID + ORIGINS[j]) - means[k + j]
     return np.asarray(p[i, j] * rise + q[i, j] * fall)
+
+
+def _ends_in_noisy_rows(sample: Sample, *, at_top: bool) -> bool:
+    """Tell whether the outermost rows lie far past the next ones, and are far noisier."""
+    ranks = 1 - sample.ranks if at_top else sample.ranks
+    outer, inner = sample[ranks < OUTERMOST], sample[(ranks >= OUTERMOST) & (ranks < 5 * OUTERMOST)]
+    if not (len(outer) and len(inner)):
+        return False
+    return min(outer.typical_sigma, abs(outer.mean - inner.mean)) > 2 * inner.typical_sigma
 
 
 def _left_by_parabola(t: Floats, logs: Floats, shares: Floats) -> float:

@@ -126,3 +126,11 @@ def test_a_few_heavy_rows_get_no_wild_curve_through_them():
     y, sigma = np.array([0, 1, 1.001, 1.002, 2]), np.array([1, 0.3, 1, 3, 1])
     d = ots.fit(y, sigma, weights=[1, 1e12, 1, 1e12, 1])
     assert np.isfinite(pickle.loads(pickle.dumps(d))(y, sigma)).all()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_honest_errors_in_proportion_to_a_skewed_signal_are_a_trend(outcome, rng, sign):
+    x = sign * rng.lognormal(0, 1, N)
+    found = outcome(rng.normal(x, abs(x) / 2), abs(x) / 2)
+    assert "follow the estimates" not in found.noted + found.warned
+    assert np.std(found.values - x) < 0.7 * np.sqrt(np.mean(x**2)) / 2
