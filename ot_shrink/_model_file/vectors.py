@@ -70,7 +70,8 @@ def _joint(model: VectorModel) -> dict[str, Any]:
         "correlations": model.correlations[0].tolist(),
         "errors": model.correlations[1].tolist(),
         "places": [
-            {"centre": c.centre, "unit": c.unit, "hedge": c.hedge, "sigma": c.sigma}
+            {"centre": c.centre, "unit": c.unit, "joins_exact": c.joins_exact, "doubt": c.doubt}
+            | {"hedge": c.hedge, "sigma": c.sigma}
             | {"mend": None if c.mend is None else c.mend.tolist()}
             for c in model.columns
         ],
@@ -86,12 +87,13 @@ def _column(section: dict[str, Any], place: dict[str, Any]) -> Column:
     centre = covariates.number(place, "centre", -1e200, 1e200)
     unit = covariates.number(place, "unit", 0, 1e200)
     sigma = covariates.number(place, "sigma", 0, np.inf)
+    joins_exact, doubt = field(place, "joins_exact", bool), covariates.number(place, "doubt", 0, 2)
     hedge, mend = covariates.number(place, "hedge", 0, 1), None
     if field(place, "mend", (list, type(None))) is not None:
         mend = array(place, "mend", 2)
         sound = len(mend) == 2 and mend.size and (mend[0, 1:] > mend[0, :-1]).all()
         require(sound and sigma > 0, 'a "mend" does not increase')
-    return Column(version_2.state(section), centre, unit, hedge, sigma, mend)
+    return Column(version_2.state(section), centre, unit, joins_exact, doubt, hedge, sigma, mend)
 
 
 def _stack(joint: dict[str, Any], d: int) -> Stack | None:

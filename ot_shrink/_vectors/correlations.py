@@ -22,23 +22,12 @@ TOLERATED = 10.0
 def correlations(columns: Sequence[Column], sample: VectorBlock, x: Floats) -> Floats:
     """Return the correlations and their standard errors, as (2, d, d), given denoised rows."""
     d, weights = len(columns), sample.weights
-    y, sds, precisions = np.transpose(
-        [*map(_scaled, columns, sample.y.T, sample.sds.T, x.T)], (1, 0, 2)
-    )
+    cells = np.array([*map(_scaled, columns, sample.y.T, sample.sds.T, x.T)])
     found = np.array([np.eye(d), UNKNOWN * (1 - np.eye(d))])
     for i, j in combinations(range(d), 2):
-        rows = np.flatnonzero(np.isfinite(y[i] + y[j]))
-        w, (p, q), (s, t) = weights[rows], precisions[[i, j]][:, rows], sds[[i, j]][:, rows]
-        a, b = (v - (w * k) @ v / (w @ k) for v, k in ((y[i, rows], p), (y[j, rows], q)))
-        shared = np.broadcast_to(sample.correlations[:, i, j], len(weights))[rows]
-        terms = np.array([a * b - shared * s * t, a * a - s * s, b * b - t * t])
-        shares = np.array([p * q, p * p, q * q])
-        shares /= (shares @ w)[:, None]
-        covariance, u, v = moments = (shares * terms) @ w
-        r = covariance / np.sqrt(u) / np.sqrt(v)
-        slopes = np.array([1 / np.sqrt(u * v), -r / u / 2, -r / v / 2])
-        error = np.sqrt((slopes @ (shares * (terms - moments[:, None]))) ** 2 @ w)
-        if np.isfinite(r + error) and w.sum() > 3:
+        shared = np.broadcast_to(sample.correlations[:, i, j], len(weights))
+        r, error = _of_pair(cells[[i, j]], shared, weights)
+        if np.isfinite(r + error):
             found[:, i, j] = found[:, j, i] = np.clip(r, -1, 1), min(error, UNKNOWN)
     # Pairs that are estimated apart need not fit together.
     variances, axes = np.linalg.eigh(found[0])
@@ -47,6 +36,38 @@ def correlations(columns: Sequence[Column], sample: VectorBlock, x: Floats) -> F
         root /= np.linalg.norm(root, axis=1, keepdims=True)
         found[0] = np.where(np.eye(d), 1, np.clip(root @ root.T, -1, 1))
     return found
+
+
+def _of_pair(cells: Floats, shared: Floats, weights: Floats) -> tuple[float, float]:
+    """Return the correlation of two `_scaled` columns, and its standard error."""
+    present = np.isfinite(cells[:, 0])
+    both = present.all(axis=0)
+    if (w := weights[both]).sum() <= 3:
+        return np.nan, np.nan
+    (a, s, p), (b, t, q) = (_centred(column[:, both], w) for column in cells)
+    terms = np.array([a * a - s * s, b * b - t * t, a * b - shared[both] * s * t])
+    shares = np.array([p * p, q * q, p * q])
+    shares /= (shares @ w)[:, None]
+    moments, observed = (shares * terms) @ w, (shares * [a * a, b * b, a * b]) @ w
+    influences, growth = shares * (terms - moments[:, None]), 1.0
+    # One column may decide where the other is measured. The other's regression on it still holds,
+    # and so restores the moments of all its rows (Pearson 1903; Lawley 1943).
+    for k, (column, rows) in enumerate(zip(cells, present, strict=True)):
+        y, sds, precisions = _centred(column[:, rows], weights[rows])
+        kept = weights[rows] * precisions**2
+        lacking = kept @ (y * y - sds * sds) / kept.sum() - terms[k] @ (shares[k] * w)
+        slope = observed[2] / observed[k]
+        moments[[k, 1 - k, 2]] += lacking * np.array([1, slope**2, slope])
+        growth = max(growth, 1 + lacking / observed[k])
+    u, v, covariance = moments
+    r = covariance / np.sqrt(u) / np.sqrt(v)
+    slopes = np.array([-r / u / 2, -r / v / 2, 1 / np.sqrt(u * v)])
+    return r, growth * np.sqrt((slopes @ influences) ** 2 @ w)
+
+
+def _centred(column: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    y, sds, precisions = column
+    return y - (weights * precisions) @ y / (weights @ precisions), sds, precisions
 
 
 def _scaled(column: Column, y: Floats, sds: Floats, x: Floats) -> Floats:
@@ -58,8 +79,7 @@ def _scaled(column: Column, y: Floats, sds: Floats, x: Floats) -> Floats:
     unit = np.abs(known - centre).max()
     unit *= np.std((known - centre) / unit)
     sds = region.noise.sizes(sds / region.unit) * (region.unit / 4 / unit)
-    is_linked = region.noise.from_estimate or (region.prior and region.prior.has_trend)
-    precisions = 1 / (1 + (sds / (TOLERATED if is_linked else 1)) ** 2)
+    precisions = 1 / (1 + (sds / (TOLERATED if column.is_linked else 1)) ** 2)
     return np.array(
         [np.where(precisions > 1e-100, (y / 4 - centre) / unit, np.nan), sds, precisions]
     )

@@ -5,15 +5,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ot_shrink._floats import interpolate
 from ot_shrink._input.rows import Rows
-from ot_shrink._input.vectors import VectorBlock
+from ot_shrink._input.vectors import SINGULAR, VectorBlock, least_variances
 from ot_shrink._kernels.threads import map_slices
 from ot_shrink._map.findings import collapse
 from ot_shrink._notes import Note
 from ot_shrink._state import State
-from ot_shrink._types import Floats
+from ot_shrink._types import Floats, Indices
 from ot_shrink._vectors.correlations import correlations
 from ot_shrink._vectors.mixture import FLOOR, Points, VectorMixture
 from ot_shrink._vectors.model import MISSING, TASK_CELLS, Column, Standard, VectorModel
@@ -26,6 +27,8 @@ MEND_POWER = 3
 HEDGE = 0.5  # an own model's share under a strong trend; half of it if sigma only repeats y
 WEAK_TO_STRONG = 0.05, 0.2  # a trend's share of the variance; chance gives less than the first
 TOO_NARROW = 0.7  # of the variance that noise alone would give: rounded errors do not explain less
+ALIKE = 0.15  # a gap between two CDFs that the fit of one of them could explain
+PRECISE = 0.05  # of a column's spread: with less noise, it has no law of its own and needs none
 OWN_SHARE, JUDGES = 1 / 3, 4096  # if the columns' own laws win more, on so many rows, they serve
 
 NOTHING_SHARED = Note("Each column was denoised alone, since no two show a signal to share.")
@@ -56,21 +59,24 @@ def fit_vectors(
 
     columns = tuple(_placed(own, sample, j) for j, own in enumerate(owns))
     rows = Standard.of(columns, sample)
-    # This order does not depend on units, signs or the columns' order, and it balances the halves.
-    order = np.argsort(np.sum(rows.points.y**2, axis=1), kind="stable")
+    order = _balanced_order(rows.points)
     points = rows.points.take(order)
     normal = VectorMixture.single(points)
-    stack = None
+    stack, is_singular = None, (least_variances(sample.correlations) < SINGULAR).any()
+    is_linked = any(column.is_linked for column in columns)
     if sum(column.unit > 0 for column in columns) < 2:
         note = NOTHING_SHARED
-    elif _is_contradicted(normal, points, rows.points.weights @ rows.served):
+    elif is_singular and is_linked:  # each column's scale would bend the exact relation
+        note = TRENDS_SAY_MORE
+    elif not is_singular and _is_contradicted(normal, points, rows.points.weights @ rows.served):
         note = CONTRADICTED
     else:
         stack = Stack.fitted(points, normal, workers)
-        note = _described(stack, columns, len(order))
-        if _own_share(stack, columns, sample.take(order[:: len(order) // JUDGES + 1])) > OWN_SHARE:
+        note, judges = _described(stack, columns, len(order)), order[:: len(order) // JUDGES + 1]
+        if is_linked and _own_share(stack, columns, sample.take(judges)) > OWN_SHARE:
             stack, note = None, TRENDS_SAY_MORE
         columns = tuple(_hedged(c, normal, rows, j) for j, c in enumerate(columns))
+        columns = tuple(replace(c, doubt=v) for c, v in zip(columns, _hidden(rows), strict=True))
     notes = (note, *_own_notes(owns, names))
     model = VectorModel(columns, stack, names, noise, count, np.empty(0), notes)
 
@@ -81,19 +87,50 @@ def fit_vectors(
         shares = _doubts_left(normal, rows) ** MEND_POWER
         shares = np.clip([column.hedge / (HEDGE / 2) for column in columns], shares, 1)
         columns = tuple(_mended(c, sample, j, x[:, j], shares[j]) for j, c in enumerate(columns))
-    return replace(model, columns=columns, correlations=correlations(columns, sample, x))
+    far = ~rows.served & (sample.sds > 0) & [column.unit > 0 for column in columns]
+    bulk, x = sample._replace(y=np.where(far, np.nan, sample.y)), np.where(far, np.nan, x)
+    return replace(model, columns=columns, correlations=correlations(columns, bulk, x))
 
 
 def _placed(own: State, sample: VectorBlock, j: int) -> Column:
     """Return the column with a centre and a unit, unless its own fit found nothing to share."""
     column, present = Column(own, 0.0, 1.0), ~np.isnan(sample.y[:, j])
     z, sds, _ = column.standard(sample.y[present, j], sample.sds[present, j])
-    is_lost = column.region.prior is None and sds.any()
-    if is_lost or len(z) < 2 or collapse(own.method.kind) in own.model.notes:
+    if len(z) < 2 or collapse(own.method.kind) in own.model.notes:
         return Column(own)
-    weights = sample.weights[present]
+    weights, noisy = sample.weights[present], sds > 0
+    if noisy.any() and not noisy.all():
+        y = sample.y[present, j]
+        x = own.model.transport(Rows(y, sample.sds[present, j]))
+        column = replace(column, joins_exact=_are_alike(x, weights, noisy))
+    z, sds, weights = (part[noisy | column.joins_exact] for part in (z, sds, weights))
     lowest, low, centre, high, highest = _quantiles(z, weights, np.array([1, 10, 50, 90, 99]) / 100)
-    return Column(own, float(centre), float(max((high - low) / 2.56, (highest - lowest) / 10)))
+    unit = float(max((high - low) / 2.56, (highest - lowest) / 10))
+    if column.region.prior is None and weights @ (sds > PRECISE * unit) > weights.sum() / 2:
+        return Column(own)
+    return replace(column, centre=float(centre), unit=unit)
+
+
+def _are_alike(x: Floats, weights: Floats, first: NDArray[np.bool_]) -> bool:
+    """Tell whether the ``first`` values and the rest may have one law, by the gap of their CDFs."""
+    counts = np.array([weights @ first, weights @ ~first])
+    steps = weights * np.where(first, 1 / counts[0], -1 / counts[1])
+    gaps = np.cumsum(np.bincount(np.unique(x, return_inverse=True)[1], steps))
+    return bool(np.abs(gaps).max() < max(ALIKE, 2 * math.sqrt(np.sum(1 / counts))))
+
+
+def _balanced_order(points: Points) -> Indices:
+    """Sort the rows by size and noise, which units, signs and the columns' order do not change."""
+    gaps = points.y - np.average(points.y, 0, points.weights)  # rounded rows tie about a median
+    variances = np.einsum("nii->ni", points.noise)
+    return np.argsort(np.sum(gaps**2 + variances / (1 + variances), axis=1), kind="stable")
+
+
+def _hidden(rows: Standard) -> list[float]:
+    """Return for each column the standard error of a variance near 0."""
+    variances = np.einsum("nii->ni", rows.points.noise) + FLOOR
+    hidden = np.sqrt(2 / (rows.points.weights @ (rows.served / variances**2) + 1e-12))
+    return [*map(float, np.minimum(hidden, 1))]
 
 
 def _is_contradicted(normal: VectorMixture, points: Points, counts: Floats) -> bool:
@@ -113,13 +150,10 @@ def _own_share(stack: Stack, columns: tuple[Column, ...], block: VectorBlock) ->
 
     The mixtures follow only a trend's mean and spread, where a column's own law may change shape.
     """
-    priors = [column.region.prior for column in columns]
-    if not any(prior and prior.has_trend for prior in priors):
-        return 0.0
     rows = Standard.of(columns, block)
     own = np.full(block.y.shape, -math.log(MISSING))
-    for j, (column, prior) in enumerate(zip(columns, priors, strict=True)):
-        if prior and (served := rows.served[:, j]).any():
+    for j, column in enumerate(columns):
+        if (prior := column.region.prior) and (served := rows.served[:, j]).any():
             values, sizes = column.region.measured(block.y[served, j], block.sds[served, j])
             shares, means, sds = prior.laws_at(sizes).transpose(1, 2, 0)
             sds = np.hypot(sds, sizes)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ot_shrink._floats import finite
 from ot_shrink._input.rows import Rows
-from ot_shrink._input.vectors import SINGULAR, SLACK, VectorBlock, least_variances
+from ot_shrink._input.vectors import SINGULAR, VectorBlock, least_variances
 from ot_shrink._notes import Note
 from ot_shrink._posterior.region import Region
 from ot_shrink._state import State
@@ -23,6 +23,9 @@ from ot_shrink._vectors.stack import Stack
 FAR, NOISIEST = 100.0, 1e3
 MISSING = 1e6  # the sd that makes a cell count for nothing
 MAX_MOVE = 6.0  # in sigmas
+# The share of a cell's noise that counts as its own, where a row's is singular. An exact relation
+# holds on the data's scale and not on the mixtures', which would take the difference for signal.
+RIDGE = 0.02
 # Of the midpoint rule. More steps do not show in the default's accuracy; order=inf gets them.
 FLOW_STEPS, LIMIT_STEPS = 3, 12
 TASK_CELLS = 1 << 15  # a thread's share: milliseconds, and a few megabytes of covariances
@@ -55,7 +58,9 @@ class Column:
     own: State
     centre: float = 0.0
     unit: float = 0.0  # 0 if the column is denoised alone
-    hedge: float = 0.0  # the share of the own model in the default's results
+    joins_exact: bool = True  # whether its exact cells are draws from the law of its noisy ones
+    doubt: float = 0.0  # the variance that the noise could hide from the mixtures, in its unit
+    hedge: float = 0.0  # the share of the own model in the posteriors and the default's results
     sigma: float = 0.0  # below this, the mend fades
     mend: Floats | None = None  # increasing results, and the shift of each
 
@@ -63,6 +68,12 @@ class Column:
     def region(self) -> Region:
         """The region that has the most rows."""
         return max(self.own.model.regions, key=lambda region: region.count, default=Region(0, 0))
+
+    @property
+    def is_linked(self) -> bool:
+        """Whether the size of a cell's noise says something of its signal."""
+        prior = self.region.prior
+        return bool(self.region.noise.from_estimate or (prior and prior.has_trend))
 
     def standard(self, y: Floats, sds: Floats) -> tuple[Floats, Floats, Axis]:
         """Return cells and their sds in this column's units, and the way back."""
@@ -77,13 +88,16 @@ class Column:
                 for curve in (np.array([law.mean for law in laws]), spreads)
             )
             offset, stretch = means + spreads * offset, spreads * stretch
-        sizes = np.where(sds > 0, sizes, 0)
+        sizes = np.where(sds > 0, sizes, 0 if self.joins_exact else np.inf)
         return (values - offset) / stretch, sizes / stretch, Axis(self.region, offset, stretch)
+
+    def hedged(self, x: Floats, own: Callable[[Rows], Floats], y: Floats, sds: Floats) -> Floats:
+        """Return the mixtures' answers, averaged with those of the ``own`` model."""
+        return (1 - self.hedge) * x + self.hedge * own(Rows(y, sds)) if self.hedge else x
 
     def mended(self, x: Floats, y: Floats, sds: Floats) -> Floats:
         """Return results after the hedge, and a shift within σ that fades for precise cells."""
-        if self.hedge:
-            x = (1 - self.hedge) * x + self.hedge * self.own.model.transport(Rows(y, sds))
+        x = self.hedged(x, self.own.model.transport, y, sds)
         if self.mend is None:
             return x
         shifts = np.interp(x / self.region.unit, *(self.mend / self.region.unit))
@@ -106,8 +120,9 @@ class Standard(NamedTuple):
         z, sds = np.column_stack(values), np.column_stack(sizes)
         served = (np.abs(z) < FAR + 2 * MAX_MOVE * sds) & (sds < NOISIEST)
         z, sds = np.where(served, z, 0), np.where(served, sds, 0)
-        diagonal = np.where(served, 2 * SLACK * sds**2, MISSING**2)
-        if len(block.correlations) == 1 and (diagonal == diagonal[:1]).all():
+        ridges = np.where(least_variances(block.correlations) < SINGULAR, RIDGE, 0)[:, None]
+        diagonal = np.where(served, ridges * sds**2, MISSING**2)
+        if len(block.correlations) == 1 and (sds == sds[:1]).all() and (served == served[:1]).all():
             sds, diagonal = sds[:1], diagonal[:1]
         noise = np.einsum("ni,nij,nj->nij", sds, block.correlations, sds, order="C")
         np.einsum("nii->ni", noise)[:] += diagonal
@@ -155,7 +170,11 @@ class VectorModel:
         return rows.restored(rows.points.y + stack.series(rows.points)[:, : int(self.order)].sum(1))
 
     def _tweedie(self, stack: Stack, rows: Standard, block: VectorBlock) -> Floats:
-        return rows.restored(rows.points.y + 2 * stack.series(rows.points)[:, 0])
+        x = rows.restored(rows.points.y + 2 * stack.series(rows.points)[:, 0])
+        for j, column in enumerate(self.columns):
+            own = column.own.model.posterior_mean
+            x[:, j] = column.hedged(x[:, j], own, block.y[:, j], block.sds[:, j])
+        return x
 
     def _answer(
         self,
@@ -166,25 +185,34 @@ class VectorModel:
         y, sds = block[:2]
         x = np.full(y.shape, np.nan)
         if self.stack is not None:
-            x = _allowed(joint(self.stack, Standard.of(self.columns, block), block), block)
+            moves = _moves(joint(self.stack, Standard.of(self.columns, block), block), block)
+            x = _moved(block, moves.clip(-MAX_MOVE, MAX_MOVE))
         for j, left in enumerate((np.isnan(x) & ~np.isnan(y)).T):
             if left.any():
                 x[left, j] = table(self.columns[j].own)(Rows(y[left, j], sds[left, j]))
+        if (singular := least_variances(block.correlations) < SINGULAR).any():
+            rows = np.flatnonzero(np.broadcast_to(singular, len(y)))
+            x[rows] = _related(x[rows], block.take(rows))
         return x
 
 
-def _allowed(x: Floats, block: VectorBlock) -> Floats:
-    """Hold results to what the noise could have done: not far, and only where it has variance."""
-    y, sds, correlations, _ = block
-    identity = np.eye(y.shape[1])
-    with np.errstate(all="ignore"):
-        moves = np.clip(np.where(sds > 0, (x / 2 - y / 2) / sds * 2, 0), -MAX_MOVE, MAX_MOVE)
-    if (singular := least_variances(correlations) < SINGULAR).any():
-        rows, known = np.broadcast_to(singular, len(y)), ~np.isnan(x) & (sds > 0)
-        known = known[:1] if (known == known[:1]).all() else known
-        among = np.where(known[:, :, None] & known[:, None, :], correlations, identity)
-        variances, axes = np.linalg.eigh(among if len(among) == 1 else among[rows])
-        axes *= variances[:, None, :] < SINGULAR
-        moves[rows] -= (axes @ axes.mT @ np.nan_to_num(moves[rows, :, None]))[:, :, 0]
-    with np.errstate(all="ignore"):
-        return np.where(np.isnan(x), np.nan, finite(y + sds * moves))
+def _related(x: Floats, block: VectorBlock) -> Floats:
+    """Undo the moves along any combination of the columns that has no noise."""
+    known = ~np.isnan(x) & (block.sds > 0)
+    known = known[:1] if (known == known[:1]).all() else known
+    among = np.where(known[:, :, None] & known[:, None, :], block.correlations, np.eye(x.shape[1]))
+    variances, axes = np.linalg.eigh(among)
+    axes *= variances[:, None, :] < SINGULAR
+    moves = _moves(x, block)
+    return _moved(block, moves - (axes @ axes.mT @ np.nan_to_num(moves[:, :, None]))[:, :, 0])
+
+
+@np.errstate(all="ignore")
+def _moves(x: Floats, block: VectorBlock) -> Floats:
+    """Return how far results are from their cells, in sigmas."""
+    return np.where(block.sds > 0, (x / 2 - block.y / 2) / block.sds * 2, 0)
+
+
+@np.errstate(all="ignore")
+def _moved(block: VectorBlock, moves: Floats) -> Floats:
+    return finite(block.y + block.sds * moves)

@@ -7,9 +7,9 @@ import numpy as np
 
 from ot_shrink._input.vectors import VectorBlock
 from ot_shrink._posterior.block import Posteriors
-from ot_shrink._posterior.rows import RowModel
+from ot_shrink._posterior.rows import RowModel, updated
 from ot_shrink._types import Floats
-from ot_shrink._vectors.model import Axis, Standard, VectorModel
+from ot_shrink._vectors.model import Axis, Column, Standard, VectorModel
 
 BLOCK_NUMBERS = 1 << 17  # cells times components
 
@@ -24,7 +24,8 @@ class Question:
     def __call__(self, model: VectorModel, block: VectorBlock, *given: Floats) -> Floats:
         y, sds = block[:2]
         out = np.full(y.shape, np.nan)
-        if stack := model.stack:
+        if model.stack:
+            stack = model.stack.widened(np.diag([column.doubt for column in model.columns]))
             d, width = y.shape[1], sum(len(mixture.weights) for mixture in stack.mixtures)
             step = BLOCK_NUMBERS // (d * width)
             for span in (slice(start, start + step) for start in range(0, len(y), step)):
@@ -32,8 +33,9 @@ class Question:
                 cells = stack.posteriors(rows.points)
                 cells[:, 2] += 1e-100  # the kernels take no atoms
                 for j, axis in enumerate(rows.axes):
-                    laws = Posteriors(np.array(cells[j::d]), np.zeros(len(rows.served)), 0.0)
                     if (served := rows.served[:, j] & (sds[span, j] > 0)).any():
+                        seen = (np.where(served, table[span, j], 1) for table in (y, sds))
+                        laws = _hedged(np.array(cells[j::d]), model.columns[j], axis, *seen)
                         answers = self.joint(laws, axis, *(np.array(g[span, j]) for g in given))
                         out[span, j] = np.where(served, answers, np.nan)
         for j, left in enumerate((np.isnan(out) & ~np.isnan(y)).T):
@@ -44,6 +46,19 @@ class Question:
         for table in given:
             out[np.isnan(table)] = np.nan
         return out
+
+
+def _hedged(cells: Floats, column: Column, axis: Axis, y: Floats, sds: Floats) -> Posteriors:
+    """Return the mixtures' posteriors for a column, mixed with those under its own law."""
+    region = column.region
+    if column.hedge and region.prior:
+        own = updated(region, *region.measured(y, sds)).components
+        own[:, 1] -= axis.offset[:, None]
+        own[:, 1:] /= axis.stretch[:, None, None]
+        own[:, 0] *= column.hedge
+        cells[:, 0] *= 1 - column.hedge
+        cells = np.concatenate([cells, own], axis=2)
+    return Posteriors(cells, np.zeros(len(y)), 0.0)
 
 
 def _std(laws: Posteriors, axis: Axis) -> Floats:

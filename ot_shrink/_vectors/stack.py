@@ -56,6 +56,11 @@ class Stack(NamedTuple):
         kept = np.flatnonzero(np.repeat(shares >= LEAST_SHARE, 2))
         return cls(shares[kept // 2] / shares[kept // 2].sum(), tuple(mixtures[k] for k in kept))
 
+    def widened(self, covariance: Floats) -> "Stack":
+        """Return the stack with this added to every component's."""
+        wider = (m._replace(covariances=m.covariances + covariance) for m in self.mixtures)
+        return Stack(self.shares, tuple(wider))
+
     def logs(self, points: Points) -> Floats:
         """Return each row's log density, but for the constant in 2π."""
         logs = [mixture.seen(points).logs() for mixture in self.mixtures]

@@ -1,12 +1,13 @@
 """What the joint fit gains, and a case for each of its mechanisms."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
 
 import ot_shrink as ots
-from ot_shrink._vectors import sample
+from ot_shrink._vectors import fit, sample
 from ot_shrink._vectors.mixture import Points, VectorMixture
 
 
@@ -133,7 +134,9 @@ def test_a_new_row_far_from_the_law_is_not_dragged_to_it(rng):
 
 def test_a_sample_of_the_rows_serves_and_ignores_their_order(curve, sliced, monkeypatch, rng):
     x, y, sigma = curve
-    monkeypatch.setattr(sample, "MAX_ROWS", 600)
+    for module in sample, fit:
+        monkeypatch.setattr(module, "MAX_ROWS", 600)
+    assert "a sample of 600 rows" in ots.fit(y, sigma).notes[0]
     monkeypatch.setattr(sample, "BLOCK_CELLS", 900)
     found, order = ots.denoise(y, sigma), rng.permutation(len(y))
     assert ots.denoise(y[order], sigma[order]) == pytest.approx(found[order], abs=1e-6)
@@ -182,3 +185,75 @@ def test_a_strong_trend_leaves_each_columns_law_as_its_own_fit_has_it(rng):
     d = ots.fit(y, sigma)
     assert "denoised together" in d.notes[0]
     assert rms(np.sort(d(y, sigma), 0) - np.sort(by_column(y, sigma), 0)) < 0.02
+
+
+def covered(x, y, sigma):
+    low, high = ots.fit(y, sigma).posterior(y, sigma).interval(0.9)
+    return np.mean(((low <= x) & (x <= high))[np.broadcast_to(sigma, x.shape) > 0])
+
+
+def test_exact_zeros_do_not_draw_the_noisy_cells_to_them(rng):
+    x = 3 * rng.normal(size=(3000, 3)) * (rng.random((3000, 3)) < 0.3)
+    sigma = 1.0 * (x != 0)
+    y = rng.normal(x, sigma)
+    assert rms(ots.denoise(y, sigma) - x) < 1.02 * rms(by_column(y, sigma) - x)
+
+
+def test_a_very_precise_column_informs_the_rest_as_an_exact_one_does(curve):
+    x, y, _ = curve
+    y = np.c_[x[:, 0], y[:, 1:]]
+    exact, precise = (ots.denoise(y, [sd, 0.6, 0.6]) for sd in (0, 1e-7))
+    assert rms(precise - exact) < 0.03
+
+
+def test_intervals_allow_for_a_spread_that_the_noise_hides():
+    for rng in map(np.random.default_rng, range(3)):
+        x = rng.normal(size=(4000, 1)) + rng.normal(0, [0, 0.1], size=(4000, 2))
+        assert covered(x, rng.normal(x, [0, 1]), np.array([0.0, 1])) > 0.85
+
+
+def test_intervals_hold_where_errors_come_from_skewed_counts():
+    rng = np.random.default_rng(0)
+    x = np.exp(1.4 + 1.5 * rng.normal(size=(4000, 2)))
+    y = 1.0 * rng.poisson(x)
+    with warnings.catch_warnings(action="ignore", category=ots.FitWarning):
+        assert covered(x, y, np.sqrt(y + 0.5)) > 0.85
+
+
+@pytest.mark.filterwarnings("ignore::ot_shrink.FitWarning")
+@pytest.mark.parametrize("case", ["rounded", "trend", "no signal", "outliers"])
+def test_parts_and_their_sum_keep_the_relation_and_gain(case, rng):
+    x, mixing = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 3000), np.eye(2, 3)
+    mixing[:, 2] = 1
+    x = {"no signal": x * [1, 0], "outliers": rng.standard_cauchy(x.shape)}.get(case, x)
+    sigma = 0.25 + 0.7 * np.abs(x) if case == "trend" else np.ones(x.shape)
+    y = (rng.normal(x, sigma) @ mixing).round(2 if case == "rounded" else 12)
+    noise = ots.Covariance(np.einsum("ni,ij,ik->njk", sigma**2, mixing, mixing))
+    d = ots.fit(y, noise)
+    assert "correlated" not in d.notes[0]
+    for found in d(y, noise), d.posterior_mean(y, noise):
+        assert (found - y) @ [1, 1, -1] == pytest.approx(0, abs=1e-8)
+        assert rms(found[:, :2] - x) < (1 if case == "outliers" else 0.8) * rms(y[:, :2] - x)
+    if case == "rounded":
+        assert "one bell curve" in d.notes[0]
+
+
+def test_rounded_rows_follow_their_units_and_the_order_of_columns(curve):
+    y, sigma = curve[1].round(), curve[2] + 0.2
+    found = ots.denoise(10 * y[:, ::-1], 10 * sigma[:, ::-1])[:, ::-1] / 10
+    assert found == pytest.approx(ots.denoise(y, sigma), abs=1e-3)
+
+
+@pytest.mark.parametrize("cut", [-1.5, 0])
+def test_the_correlation_holds_where_one_column_decides_what_is_measured(cut, rng):
+    y = rng.multivariate_normal([0, 0], [[2, 0.6], [0.6, 2]], 20_000)
+    y[y[:, 0] < cut, 1] = np.nan
+    r, low, high = (part[0, 1] for part in ots.fit(y, 1.0).summary().correlation)
+    assert r == pytest.approx(0.6, abs=0.06)
+    assert low < 0.6 < high < low + 0.15
+
+
+def test_one_wild_cell_does_not_decide_the_correlation(rng):
+    y = rng.multivariate_normal([0, 0], [[2, 0.8], [0.8, 2]], 4000)
+    y[0, 0] = -999
+    assert ots.fit(y, 1.0).summary().correlation.estimate[0, 1] == pytest.approx(0.8, abs=0.08)
