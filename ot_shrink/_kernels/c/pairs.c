@@ -9,9 +9,9 @@ enum { LOW_ORDER = 5 };
 /* Samples in one partial sum. They stay in the first cache, and rounding errors stay small. */
 enum { TILE = 256 * GROUP };
 
-/* Samples that take each step together. Short loops in turn keep the arithmetic units full where
- * registers are few. AVX-512 has enough to hold a group from the first step to the last. */
-enum { RUN = LANES == 8 ? GROUP : 16 * GROUP };
+/* Samples that take each step together. Short loops in turn keep the arithmetic units fuller than
+ * one long loop does. */
+enum { RUN = 8 * GROUP };
 
 /* What the loops need of one tile of samples and one vector of points. Coordinates are halved,
  * so that no difference of finite numbers overflows. */
