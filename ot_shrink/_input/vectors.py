@@ -60,6 +60,10 @@ class VectorBlock(NamedTuple):
         correlations = self.correlations if len(self.correlations) == 1 else self.correlations[rows]
         return VectorBlock(self.y[rows], self.sds[rows], correlations, self.weights[rows])
 
+    def singular(self) -> NDArray[np.bool_]:
+        """Tell which of the correlations are singular. This factorises each, so ask once."""
+        return least_variances(self.correlations) < SINGULAR
+
 
 @dataclass(frozen=True)
 class Vectors:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ot_shrink._floats import interpolate
 from ot_shrink._input.rows import Rows
-from ot_shrink._input.vectors import SINGULAR, VectorBlock, least_variances
+from ot_shrink._input.vectors import VectorBlock
 from ot_shrink._kernels.threads import map_slices
 from ot_shrink._map.findings import collapse
 from ot_shrink._notes import Note
@@ -58,11 +58,12 @@ def fit_vectors(
         return VectorModel(alone, None, names, noise, count, itself, owns[0].model.notes)
 
     columns = tuple(_placed(own, sample, j) for j, own in enumerate(owns))
-    rows = Standard.of(columns, sample)
+    singular = sample.singular()
+    rows = Standard.of(columns, sample, singular)
     order = _balanced_order(rows.points)
     points = rows.points.take(order)
     normal = VectorMixture.single(points)
-    stack, is_singular = None, (least_variances(sample.correlations) < SINGULAR).any()
+    stack, is_singular = None, singular.any()
     is_linked = any(column.is_linked for column in columns)
     if sum(column.unit > 0 for column in columns) < 2:
         note = NOTHING_SHARED
@@ -150,7 +151,7 @@ def _own_share(stack: Stack, columns: tuple[Column, ...], block: VectorBlock) ->
 
     The mixtures follow only a trend's mean and spread, where a column's own law may change shape.
     """
-    rows = Standard.of(columns, block)
+    rows = Standard.of(columns, block, block.singular())
     own = np.full(block.y.shape, -math.log(MISSING))
     for j, column in enumerate(columns):
         if (prior := column.region.prior) and (served := rows.served[:, j]).any():

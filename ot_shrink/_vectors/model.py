@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ot_shrink._floats import finite
 from ot_shrink._input.rows import Rows
-from ot_shrink._input.vectors import SINGULAR, VectorBlock, least_variances
+from ot_shrink._input.vectors import SINGULAR, VectorBlock
 from ot_shrink._notes import Note
 from ot_shrink._posterior.region import Region
 from ot_shrink._state import State
@@ -113,14 +113,16 @@ class Standard(NamedTuple):
     axes: list[Axis]
 
     @classmethod
-    def of(cls, columns: tuple[Column, ...], block: VectorBlock) -> "Standard":
+    def of(
+        cls, columns: tuple[Column, ...], block: VectorBlock, singular: NDArray[np.bool_]
+    ) -> "Standard":
         values, sizes, axes = zip(
             *map(Column.standard, columns, block.y.T, block.sds.T), strict=True
         )
         z, sds = np.column_stack(values), np.column_stack(sizes)
         served = (np.abs(z) < FAR + 2 * MAX_MOVE * sds) & (sds < NOISIEST)
         z, sds = np.where(served, z, 0), np.where(served, sds, 0)
-        ridges = np.where(least_variances(block.correlations) < SINGULAR, RIDGE, 0)[:, None]
+        ridges = np.where(singular, RIDGE, 0)[:, None]
         diagonal = np.where(served, ridges * sds**2, MISSING**2)
         if len(block.correlations) == 1 and (sds == sds[:1]).all() and (served == served[:1]).all():
             sds, diagonal = sds[:1], diagonal[:1]
@@ -183,14 +185,15 @@ class VectorModel:
         table: Callable[[State], Callable[[Rows], Floats]],
     ) -> Floats:
         y, sds = block[:2]
-        x = np.full(y.shape, np.nan)
+        x, singular = np.full(y.shape, np.nan), block.singular()
         if self.stack is not None:
-            moves = _moves(joint(self.stack, Standard.of(self.columns, block), block), block)
+            standard = Standard.of(self.columns, block, singular)
+            moves = _moves(joint(self.stack, standard, block), block)
             x = _moved(block, moves.clip(-MAX_MOVE, MAX_MOVE))
         for j, left in enumerate((np.isnan(x) & ~np.isnan(y)).T):
             if left.any():
                 x[left, j] = table(self.columns[j].own)(Rows(y[left, j], sds[left, j]))
-        if (singular := least_variances(block.correlations) < SINGULAR).any():
+        if singular.any():
             rows = np.flatnonzero(np.broadcast_to(singular, len(y)))
             x[rows] = _related(x[rows], block.take(rows))
         return x

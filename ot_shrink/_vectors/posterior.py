@@ -29,7 +29,8 @@ class Question:
             d, width = y.shape[1], sum(len(mixture.weights) for mixture in stack.mixtures)
             step = BLOCK_NUMBERS // (d * width)
             for span in (slice(start, start + step) for start in range(0, len(y), step)):
-                rows = Standard.of(model.columns, block.take(span))
+                part = block.take(span)
+                rows = Standard.of(model.columns, part, part.singular())
                 cells = stack.posteriors(rows.points)
                 cells[:, 2] += 1e-100  # the kernels take no atoms
                 for j, axis in enumerate(rows.axes):
